@@ -1,0 +1,31 @@
+"""The array type, and the blocks in which long arrays are processed."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+
+_BLOCK_ELEMENTS = 1 << 20
+
+
+def row_blocks(n_rows: int, n_columns: int, elements: int = _BLOCK_ELEMENTS) -> Iterator[slice]:
+    """Slices that cover `n_rows`, each small enough to keep a block of `n_columns` in cache."""
+    step = max(1, elements // max(n_columns, 1))
+    for start in range(0, n_rows, step):
+        yield slice(start, min(start + step, n_rows))
+
+
+def spread_rows(n_rows: int, count: int) -> Array:
+    """At most `count` positions, spread evenly over `n_rows`."""
+    return np.linspace(0, n_rows - 1, min(count, n_rows)).round().astype(np.intp)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """A NumPy generator from any of the seeds that scikit-learn or NumPy accept."""
+    if isinstance(seed, np.random.RandomState):
+        return np.random.default_rng(seed.randint(2**31))
+    return np.random.default_rng(seed)

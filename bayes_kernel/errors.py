@@ -1,0 +1,61 @@
+"""The package's errors and warnings."""
+
+
+class BayesKernelError(ValueError):
+    """Bad input. The message names the cause and the remedy."""
+
+
+class DataError(BayesKernelError):
+    """The data cannot be used as they are."""
+
+
+class SettingError(BayesKernelError):
+    """An argument has no meaning, or contradicts another."""
+
+
+class FileError(BayesKernelError):
+    """A file cannot be read or written."""
+
+
+class LimitError(BayesKernelError):
+    """The request is past one of the documented limits."""
+
+
+class BayesKernelWarning(UserWarning):
+    """Trouble that still gives an answer. The result records it too."""
+
+
+class BoundWarning(BayesKernelWarning):
+    """A hyperparameter stopped on a bound of the prior that limits the fit."""
+
+
+class ConvergenceWarning(BayesKernelWarning):
+    """An optimiser or solver stopped before it reached its tolerance."""
+
+
+class SamplingWarning(BayesKernelWarning):
+    """The posterior draws are doubtful: divergences, poor mixing or a poor surrogate."""
+
+
+class JitterWarning(BayesKernelWarning):
+    """The noise variance was raised slightly to make a singular matrix factorise."""
+
+
+class RepeatedRowsWarning(BayesKernelWarning):
+    """Exact copies of rows were merged, because they would pass for noise-free data."""
+
+
+class ExplosivePathWarning(BayesKernelWarning):
+    """Simulated paths left every plausible range and were held at its edge."""
+
+
+class CointegrationWarning(BayesKernelWarning):
+    """The series show no significant cointegration."""
+
+
+class SelectionWarning(BayesKernelWarning):
+    """The evidence supports none of the candidate inputs."""
+
+
+class FailedWindowWarning(BayesKernelWarning):
+    """Some windows of a backtest failed. The others are kept."""

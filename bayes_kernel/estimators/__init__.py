@@ -1,0 +1,1 @@
+"""Regression estimators that follow the scikit-learn protocol."""

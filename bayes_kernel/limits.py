@@ -1,0 +1,58 @@
+"""Limits on the size of a request, checked before the memory is taken."""
+
+import math
+import os
+from pathlib import Path
+
+from bayes_kernel.errors import LimitError
+
+MAX_FILE_BYTES = 1 << 30
+MAX_LAGS = 1_000
+MAX_HORIZON = 2_500
+MAX_DRAWS = 100_000
+MAX_EXACT_ROWS = 20_000
+
+# Matrices of N x N doubles that an exact fit holds at its peak.
+_EXACT_MATRICES = 4
+
+
+def available_bytes() -> float:
+    """The least of physical memory, the container's share and the unused address space."""
+    ceilings = [math.inf]
+    if hasattr(os, "sysconf"):
+        import resource
+
+        page = os.sysconf("SC_PAGE_SIZE")
+        ceilings.append(page * os.sysconf("SC_PHYS_PAGES"))
+        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if address_space != resource.RLIM_INFINITY:
+            ceilings.append(address_space - page * (_leading_number("/proc/self/statm") or 0))
+        ceilings.append(_leading_number("/sys/fs/cgroup/memory.max") or math.inf)
+    return min(ceilings)
+
+
+def _leading_number(path: str) -> int | None:
+    try:
+        return int(Path(path).read_text().split()[0])
+    except (OSError, ValueError, IndexError):
+        return None
+
+
+def require_memory(n_doubles: float, task: str, remedy: str) -> None:
+    """Refuse a task that needs more doubles than this process can hold."""
+    needed = 8 * n_doubles
+    if needed > 1 << 26 and needed > (available := available_bytes()):
+        raise LimitError(
+            f"{task} needs about {needed / 1e9:.1f} GB of memory, and "
+            f"{available / 1e9:.1f} GB can be had. {remedy}"
+        )
+
+
+def require_exact_fit(n_rows: int) -> None:
+    """Refuse an exact fit whose N x N matrices are too large."""
+    remedy = "Pass rank=256 for the fixed-size LS-SVM, or train on fewer rows."
+    if n_rows > MAX_EXACT_ROWS:
+        raise LimitError(
+            f"An exact fit is limited to {MAX_EXACT_ROWS:,} rows, and there are {n_rows:,}. {remedy}"
+        )
+    require_memory(_EXACT_MATRICES * n_rows**2, f"An exact fit of {n_rows:,} rows", remedy)

@@ -1,0 +1,201 @@
+"""The predictive distribution that every model returns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayes_kernel import limits
+from bayes_kernel.arrays import Array, Seed, generator
+from bayes_kernel.errors import SettingError
+from bayes_kernel.settings import whole_number
+
+_LOG_2PI = float(np.log(2 * np.pi))
+
+
+class Predictive:
+    """One distribution for each of n targets, each a mixture of the same K components.
+
+    A component is normal, or Student-t with `dof` degrees of freedom, and its variance is the
+    model's plus the noise's. A point estimate gives K = 1; posterior draws, averaged models and
+    simulated paths give more. The arguments broadcast to (K, n), and `weights` has length K.
+    """
+
+    def __init__(
+        self,
+        means: ArrayLike,
+        model_variances: ArrayLike,
+        noise_variances: ArrayLike,
+        dof: ArrayLike = np.inf,
+        weights: ArrayLike | None = None,
+    ) -> None:
+        parts = (means, model_variances, noise_variances, dof)
+        self.means, self.model_variances, self.noise_variances, self.dof = np.broadcast_arrays(
+            *(np.atleast_2d(np.asarray(part, dtype=float)) for part in parts)
+        )
+        mass = np.ones(len(self.means)) if weights is None else np.asarray(weights, dtype=float)
+        self.weights = mass / mass.sum()
+
+    @classmethod
+    def mixture(
+        cls, parts: Sequence["Predictive"], weights: ArrayLike | None = None
+    ) -> "Predictive":
+        """The weighted average of distributions of the same targets."""
+        shares = np.ones(len(parts)) if weights is None else np.asarray(weights, dtype=float)
+        mass = np.concatenate([s * part.weights for s, part in zip(shares, parts, strict=True)])
+        return cls._joined(parts, 0, mass)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Predictive"]) -> "Predictive":
+        """Distributions of different targets, end to end. Their components must weigh the same."""
+        if any(not np.array_equal(part.weights, parts[0].weights) for part in parts):
+            raise SettingError("Only distributions with the same component weights can be joined.")
+        return cls._joined(parts, 1, parts[0].weights)
+
+    @classmethod
+    def _joined(cls, parts: Sequence["Predictive"], axis: int, weights: Array) -> "Predictive":
+        means, model, noise, dof = (
+            np.concatenate(field, axis=axis)
+            for field in zip(*(part._fields() for part in parts), strict=True)
+        )
+        return cls(means, model, noise, dof, weights)
+
+    def _fields(self) -> tuple[Array, Array, Array, Array]:
+        return self.means, self.model_variances, self.noise_variances, self.dof
+
+    def __len__(self) -> int:
+        return self.means.shape[1]
+
+    def __getitem__(self, targets: Any) -> "Predictive":
+        columns = np.atleast_1d(np.arange(len(self))[targets])
+        means, model, noise, dof = (field[:, columns] for field in self._fields())
+        return Predictive(means, model, noise, dof, self.weights)
+
+    def __repr__(self) -> str:
+        with np.printoptions(precision=4, threshold=6):
+            return f"Predictive(mean={self.mean}, sd={self.sd})"
+
+    @property
+    def mean(self) -> Array:
+        return self.weights @ self.means
+
+    @property
+    def model_sd(self) -> Array:
+        """The uncertainty of the mean, the spread between the components included."""
+        return np.sqrt(self.weights @ (self.model_variances + (self.means - self.mean) ** 2))
+
+    @property
+    def noise_sd(self) -> Array:
+        return np.sqrt(self.weights @ self.noise_variances)
+
+    @property
+    def sd(self) -> Array:
+        return np.hypot(self.model_sd, self.noise_sd)
+
+    def _scales(self) -> Array:
+        # A Student-t of scale s has variance s² ν / (ν − 2).
+        return np.sqrt((self.model_variances + self.noise_variances) * (1 - 2 / self.dof))
+
+    def _standardised(self, y: ArrayLike) -> Array:
+        """(y − mean) / scale, with the components on the last axis but one."""
+        values = np.atleast_1d(np.asarray(y, dtype=float))
+        return (values[..., None, :] - self.means) / self._scales()
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        """The log density at `y`, which broadcasts against the targets."""
+        densities = _standard_logpdf(self._standardised(y), self.dof) - np.log(self._scales())
+        return special.logsumexp(densities, axis=-2, b=self.weights[:, None])
+
+    def cdf(self, y: ArrayLike) -> Array:
+        """The probability of `y` or less."""
+        return self.weights @ _standard_cdf(self._standardised(y), self.dof)
+
+    def quantile(self, q: ArrayLike) -> Array:
+        """Shape (n,) for one probability, and (len(q), n) for several."""
+        probabilities = _probabilities(q)
+        rows = [self._quantile(float(p)) for p in probabilities.ravel()]
+        return np.reshape(rows, (*probabilities.shape, len(self)))
+
+    def _quantile(self, probability: float) -> Array:
+        each = self.means + self._scales() * _standard_quantile(probability, self.dof)
+        low, high = each.min(axis=0), each.max(axis=0)
+        if len(each) == 1 or probability in (0.0, 1.0):
+            return low
+        # Newton's method, kept inside the bracket that the components' own quantiles give.
+        guess, tolerance = np.median(each, axis=0), 1e-13 * min(probability, 1 - probability)
+        for _ in range(200):
+            excess = self.cdf(guess) - probability
+            low, high = np.where(excess < 0, guess, low), np.where(excess < 0, high, guess)
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                newton = guess - excess / np.exp(self.logpdf(guess))
+            step = np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
+            settled = (np.abs(excess) <= tolerance + 1e-15) | (step == guess) | np.isnan(excess)
+            if settled.all():
+                break
+            guess = np.where(settled, guess, step)
+        return guess
+
+    def tail_mean(self, q: float) -> Array:
+        """The mean of the values below the q-quantile: minus the expected shortfall."""
+        if not 0 < q < 1:
+            raise SettingError(f"The tail's probability must lie between 0 and 1, not {q!r}.")
+        z = self._standardised(self.quantile(q))
+        # ∫ t f(t) dt up to z is −f(z) (ν + z²) / (ν − 1), and −f(z) for the normal.
+        partial = (
+            -np.exp(_standard_logpdf(z, self.dof)) * (1 + z**2 / self.dof) / (1 - 1 / self.dof)
+        )
+        below = self.means * _standard_cdf(z, self.dof) + self._scales() * partial
+        return self.weights @ below / q
+
+    def sample(self, n: int, random_state: Seed = None) -> Array:
+        """Shape (n, targets). The targets are drawn independently of each other."""
+        size = (whole_number("n", n), len(self))
+        limits.require_memory(6 * size[0] * size[1], f"Drawing {n:,} samples", "Ask for fewer.")
+        rng = generator(random_state)
+        chosen = rng.choice(len(self.weights), size=size, p=self.weights), np.arange(len(self))
+        return self.means[chosen] + self._scales()[chosen] * _standard_draws(self.dof[chosen], rng)
+
+
+def _probabilities(q: ArrayLike) -> Array:
+    probabilities = np.asarray(q, dtype=float)
+    if not np.all((probabilities >= 0) & (probabilities <= 1)):
+        raise SettingError(f"Probabilities must lie between 0 and 1, not {q!r}.")
+    return probabilities
+
+
+def _finite(dof: Array) -> Array:
+    """Any valid stand-in where the component is normal and the Student-t branch is discarded."""
+    return np.where(np.isinf(dof), 3.0, dof)
+
+
+def _standard_logpdf(z: Array, dof: Array) -> Array:
+    normal = -0.5 * (z**2 + _LOG_2PI)
+    if np.isinf(dof).all():
+        return normal
+    nu = _finite(dof)
+    student = -special.betaln(0.5, nu / 2) - 0.5 * np.log(nu) - (nu + 1) / 2 * np.log1p(z**2 / nu)
+    return np.where(np.isinf(dof), normal, student)
+
+
+def _standard_cdf(z: Array, dof: Array) -> Array:
+    if np.isinf(dof).all():
+        return special.ndtr(z)
+    return np.where(np.isinf(dof), special.ndtr(z), special.stdtr(_finite(dof), z))
+
+
+def _standard_quantile(probability: float, dof: Array) -> Array:
+    normal = special.ndtri(probability)
+    if np.isinf(normal):
+        return np.full(dof.shape, normal)
+    distinct, positions = np.unique(dof, return_inverse=True)
+    each = np.where(np.isinf(distinct), normal, special.stdtrit(_finite(distinct), probability))
+    return each[positions].reshape(dof.shape)
+
+
+def _standard_draws(dof: Array, rng: np.random.Generator) -> Array:
+    draws = rng.standard_normal(dof.shape)
+    heavy = np.isfinite(dof)
+    draws[heavy] *= np.sqrt(dof[heavy] / rng.chisquare(dof[heavy]))
+    return draws

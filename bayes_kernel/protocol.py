@@ -1,0 +1,184 @@
+"""What every forecaster of a dated series offers, ours and the rivals alike."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from bayes_kernel import limits
+from bayes_kernel.arrays import Array
+from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.predictive import Predictive
+from bayes_kernel.series.calendar import future_dates
+from bayes_kernel.series.history import History
+from bayes_kernel.series.transforms import accumulates, to_level
+from bayes_kernel.settings import whole_number
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The next steps: the distribution of each value, and of their running total."""
+
+    steps: Predictive
+    totals: Predictive
+
+
+class BaseForecaster(BaseEstimator):
+    """The shared half of a forecaster. A subclass has a `transform` and fills in the hooks.
+
+    `_fit` and `_outlook` are required. `_update` defaults to a refit, and `_one_step` and `_walk`
+    to loops that a subclass may replace with something faster.
+    """
+
+    transform: str
+    history_: History
+
+    def fit(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
+        """Learn from the last `window` targets. Earlier values only feed lags and averages."""
+        history = History.of(series, exog, self.transform)
+        self._fit(history, _checked_window(window))
+        self.history_ = history
+        return self
+
+    def update(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
+        """Re-solve on these data, keeping the hyperparameters and the scaling of the last fit."""
+        history = self._history(series, exog)
+        self._update(history, _checked_window(window))
+        self.history_ = history
+        return self
+
+    def predict_dist(self, series: Any = None, exog: Any = None, *, horizon: int = 1) -> Predictive:
+        """The next `horizon` values after `series` (default: the training data), without a refit."""
+        return self._outlook(self._history(series, exog), _checked_horizon(horizon)).steps
+
+    def forecast(self, horizon: int = 1, levels: Sequence[float] = (80, 95)) -> pd.DataFrame:
+        """A row a step: the transformed series with its bands, then the level's median and bands."""
+        outlook = self._outlook(self._history(None, None), _checked_horizon(horizon))
+        return self._forecast_table(outlook, levels)
+
+    def risk(self, horizon: int = 1, levels: Sequence[float] = (95, 99)) -> pd.DataFrame:
+        """Value at risk and expected shortfall of the total change up to each step, as losses."""
+        outlook = self._outlook(self._history(None, None), _checked_horizon(horizon))
+        return self._risk_table(outlook, levels)
+
+    def walk(
+        self,
+        series: Any,
+        exog: Any = None,
+        *,
+        first: int,
+        window: int | None = None,
+        update: int | None = None,
+        horizon: int = 1,
+    ) -> Predictive:
+        """Forecasts `horizon` steps ahead from every row of `series` from position `first` on.
+
+        Each uses nothing after its own row. Level 1 is re-solved at rows `first + update`,
+        `first + 2 * update` and so on, in a copy: this forecaster stays as it is.
+        """
+        history = self._history(series, exog)
+        if whole_number("first", first, minimum=0) >= len(history):
+            raise SettingError(f"first={first} is past the {len(history)} rows of the series.")
+        every = None if update is None else whole_number("update", update)
+        return self._walk(history, first, _checked_window(window), every, _checked_horizon(horizon))
+
+    def _fit(self, history: History, window: int | None) -> None:
+        raise NotImplementedError
+
+    def _outlook(self, history: History, horizon: int) -> Outlook:
+        raise NotImplementedError
+
+    def _update(self, history: History, window: int | None) -> None:
+        self._fit(history, window)
+
+    def _one_step(self, history: History, cutoffs: Array) -> Predictive:
+        """One-step forecasts from the rows at the positions `cutoffs`, at fixed parameters."""
+        return self._ahead(history, cutoffs, 1)
+
+    def _ahead(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
+        return Predictive.concatenate(
+            [self._outlook(history.head(cutoff + 1), horizon).steps[-1] for cutoff in cutoffs]
+        )
+
+    def _walk(
+        self, history: History, first: int, window: int | None, update: int | None, horizon: int
+    ) -> Predictive:
+        model = self if update is None else deepcopy(self)
+        stride = update or len(history)
+        parts = []
+        for start in range(first, len(history), stride):
+            if start > first:
+                model._update(history.head(start + 1), window)
+            known = history.head(start + stride)
+            cutoffs = np.arange(start, len(known))
+            parts.append(
+                model._one_step(known, cutoffs)
+                if horizon == 1
+                else model._ahead(known, cutoffs, horizon)
+            )
+        return Predictive.concatenate(parts)
+
+    def _history(self, series: Any, exog: Any) -> History:
+        check_is_fitted(self, "history_")
+        if series is None:
+            return self.history_
+        history, trained = History.of(series, exog, self.transform), self.history_.exog
+        expected = [] if trained is None else list(trained.columns)
+        given = [] if history.exog is None else list(history.exog.columns)
+        if sorted(given) != sorted(expected):
+            raise DataError(f"The model was fitted with exog columns {expected}, not {given}.")
+        exog = None if history.exog is None else history.exog[expected]
+        return History(history.levels, history.values, exog)
+
+    def _forecast_table(self, outlook: Outlook, levels: Sequence[float]) -> pd.DataFrame:
+        steps = outlook.steps
+        columns = {
+            "mean": steps.mean,
+            "sd": steps.sd,
+            "model_sd": steps.model_sd,
+            "noise_sd": steps.noise_sd,
+        }
+        edges = {}
+        for label, share in _shares(levels).items():
+            edges |= {f"lower_{label}": (1 - share) / 2, f"upper_{label}": (1 + share) / 2}
+        columns |= {name: steps.quantile(q) for name, q in edges.items()}
+        if self.transform != "rdp":
+            change = outlook.totals if accumulates(self.transform) else steps
+            last = self.history_.levels.iloc[-1]
+            for name, q in ({"level": 0.5} | {f"level_{n}": q for n, q in edges.items()}).items():
+                columns[name] = to_level(last, change.quantile(q), self.transform)
+        return self._dated(columns, len(steps))
+
+    def _risk_table(self, outlook: Outlook, levels: Sequence[float]) -> pd.DataFrame:
+        if self.transform == "rdp":
+            raise SettingError("Risk is not defined for transform='rdp', which has no level.")
+        # Under "none" the series is taken to hold returns already.
+        columns = {}
+        for label, share in _shares(levels).items():
+            columns[f"var_{label}"] = -outlook.totals.quantile(1 - share)
+            columns[f"es_{label}"] = -outlook.totals.tail_mean(1 - share)
+        return self._dated(columns, len(outlook.totals))
+
+    def _dated(self, columns: dict[str, Array], horizon: int) -> pd.DataFrame:
+        return pd.DataFrame(columns, index=future_dates(self.history_.levels.index, horizon))
+
+
+def _checked_window(window: int | None) -> int | None:
+    return None if window is None else whole_number("window", window)
+
+
+def _checked_horizon(horizon: int) -> int:
+    return whole_number("horizon", horizon, limit=limits.MAX_HORIZON)
+
+
+def _shares(levels: Sequence[float]) -> dict[str, float]:
+    """Levels in per cent, as the columns' labels and as probabilities."""
+    percentages = np.atleast_1d(np.asarray(levels, dtype=float))
+    if not np.all((percentages >= 1) & (percentages < 100)):
+        raise SettingError(f"levels are percentages from 1 to below 100, such as 95, not {levels}.")
+    return {f"{level:g}": level / 100 for level in percentages}

@@ -1,0 +1,1 @@
+"""Dated series: reading, transforms, and the inputs that are made from them."""

@@ -1,0 +1,61 @@
+"""From the levels of a series to the values that are modelled, and back."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel.arrays import Array
+from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.settings import one_of
+
+TRANSFORMS = ("log_return", "diff", "none", "rdp")
+
+# Cao and Tay's target: the five-day relative change, in per cent, of the three-day moving average.
+RDP_DAYS = 5
+_RDP_SMOOTHING_DAYS = 3
+
+
+def transformed(levels: pd.Series, transform: str) -> pd.Series:
+    """The modelled values on the index of `levels`, with NaN where there is none yet."""
+    one_of("transform", transform, TRANSFORMS)
+    if transform == "none":
+        return levels
+    if transform == "diff":
+        return levels.diff()
+    _require_positive(levels, transform)
+    if transform == "log_return":
+        return np.log(levels / levels.shift())
+    smooth = levels.ewm(span=_RDP_SMOOTHING_DAYS, adjust=False).mean()
+    return 100 * (smooth / smooth.shift(RDP_DAYS) - 1)
+
+
+def accumulates(transform: str) -> bool:
+    """Whether the values add up to the change of the level."""
+    return transform in ("log_return", "diff")
+
+
+def to_level(last_level: Array | float, change: Array, transform: str) -> Array:
+    """The level after a total `change` in the transformed series; under "none", that value."""
+    if transform == "rdp":
+        raise SettingError("transform='rdp' is the change of a moving average, and has no level.")
+    if transform == "log_return":
+        return last_level * np.exp(change)
+    return last_level + change if transform == "diff" else change
+
+
+def date_text(label: Any) -> str:
+    """An index label as a message shows it."""
+    if isinstance(label, pd.Timestamp):
+        return str(label.date()) if label == label.normalize() else str(label)
+    return str(label) if isinstance(label, pd.Period) else f"row {label}"
+
+
+def _require_positive(levels: pd.Series, transform: str) -> None:
+    bad = levels[levels <= 0]
+    if len(bad):
+        name = "The series" if levels.name is None else repr(levels.name)
+        raise DataError(
+            f"{name} is {bad.iloc[0]:g} on {date_text(bad.index[0])}, and the transform "
+            f"{transform!r} needs positive values. Use the transform 'diff'."
+        )

@@ -1,5 +1,6 @@
 """Kernel functions, in the papers' convention: the RBF kernel is exp(−‖x − x′‖² / σ²)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,11 @@ class Kernel:
             self._apply(np.matmul(left[rows], right, out=matrix[rows]))
         return matrix
 
+    def columns(self, A: Array, sigma: Array | float) -> Callable[[int], Array]:
+        """A function that gives one column of K(A, A) at a time."""
+        left, right = self._factors(A, A, sigma)
+        return lambda column: self._apply(left[column] @ right)
+
     def diagonal(self, A: Array, sigma: Array | float) -> Array:
         """K(aᵢ, aᵢ)."""
         if self.stationary:
@@ -87,8 +93,8 @@ class Kernel:
             return A, B.T
         if not self.stationary:
             return A / sigma, (B / sigma).T
-        # Distances do not depend on the origin, and one near the data avoids cancellation.
-        origin = B.mean(axis=0) if len(B) else 0.0
+        # An origin among the data avoids cancellation, and the first row owes nothing to later ones.
+        origin = B[0] if len(B) else 0.0
         a, b = (A - origin) / sigma, (B - origin) / sigma
         left = np.column_stack([2 * a, -np.einsum("ij,ij->i", a, a), np.ones(len(a))])
         return left, np.vstack([b.T, np.ones(len(b)), -np.einsum("ij,ij->i", b, b)])

@@ -16,16 +16,26 @@ _NOISE_RANGE = (1e-14, 1e3)
 # The width, relative to the spread of the inputs. At the upper end the kernel is linear.
 _WIDTH_RANGE = (1e-3, 100.0)
 _NARROWEST_POLYNOMIAL = 0.3
+_NARROWEST_SEPARATE = 0.4
 
 
 def default_bounds(
-    X: Array, y: Array, offset: Array, kernel: Kernel, sigma: Array | None = None
+    X: Array,
+    y: Array,
+    offset: Array,
+    kernel: Kernel,
+    sigma: Array | None = None,
+    *,
+    ard: bool = False,
 ) -> Bounds:
     """The bounds for these data. Pass `sigma` if the width is fixed."""
     spread = input_spread(X, kernel)
     narrowest = (
         _neighbour_distance(X, spread) if kernel.stationary else _NARROWEST_POLYNOMIAL * spread
     )
+    if ard:
+        # A few inputs may carry all of the signal, and the rows lie closer in those few.
+        narrowest = min(narrowest, _NARROWEST_SEPARATE * spread / np.sqrt(X.shape[1]))
     weights = np.exp(-offset)
     diagonal = kernel.diagonal(X, spread if sigma is None else sigma)
     signal = float(np.mean(weights * np.abs(diagonal))) or 1.0

@@ -26,6 +26,7 @@ class Outlook:
 
     steps: Predictive
     totals: Predictive
+    held_paths: int = 0  # simulated paths that exploded and were held back
 
 
 class BaseForecaster(BaseEstimator):
@@ -54,16 +55,16 @@ class BaseForecaster(BaseEstimator):
 
     def predict_dist(self, series: Any = None, exog: Any = None, *, horizon: int = 1) -> Predictive:
         """The next `horizon` values after `series` (default: the training data), without a refit."""
-        return self._outlook(self._history(series, exog), _checked_horizon(horizon)).steps
+        return self._outlook(self._history(series, exog), checked_horizon(horizon)).steps
 
     def forecast(self, horizon: int = 1, levels: Sequence[float] = (80, 95)) -> pd.DataFrame:
         """A row a step: the transformed series with its bands, then the level's median and bands."""
-        outlook = self._outlook(self._history(None, None), _checked_horizon(horizon))
+        outlook = self._outlook(self._history(None, None), checked_horizon(horizon))
         return self._forecast_table(outlook, levels)
 
     def risk(self, horizon: int = 1, levels: Sequence[float] = (95, 99)) -> pd.DataFrame:
         """Value at risk and expected shortfall of the total change up to each step, as losses."""
-        outlook = self._outlook(self._history(None, None), _checked_horizon(horizon))
+        outlook = self._outlook(self._history(None, None), checked_horizon(horizon))
         return self._risk_table(outlook, levels)
 
     def walk(
@@ -85,7 +86,7 @@ class BaseForecaster(BaseEstimator):
         if whole_number("first", first, minimum=0) >= len(history):
             raise SettingError(f"first={first} is past the {len(history)} rows of the series.")
         every = None if update is None else whole_number("update", update)
-        return self._walk(history, first, _checked_window(window), every, _checked_horizon(horizon))
+        return self._walk(history, first, _checked_window(window), every, checked_horizon(horizon))
 
     def _fit(self, history: History, window: int | None) -> None:
         raise NotImplementedError
@@ -152,7 +153,7 @@ class BaseForecaster(BaseEstimator):
             last = self.history_.levels.iloc[-1]
             for name, q in ({"level": 0.5} | {f"level_{n}": q for n, q in edges.items()}).items():
                 columns[name] = to_level(last, change.quantile(q), self.transform)
-        return self._dated(columns, len(steps))
+        return self._dated(columns, outlook)
 
     def _risk_table(self, outlook: Outlook, levels: Sequence[float]) -> pd.DataFrame:
         if self.transform == "rdp":
@@ -162,17 +163,20 @@ class BaseForecaster(BaseEstimator):
         for label, share in _shares(levels).items():
             columns[f"var_{label}"] = -outlook.totals.quantile(1 - share)
             columns[f"es_{label}"] = -outlook.totals.tail_mean(1 - share)
-        return self._dated(columns, len(outlook.totals))
+        return self._dated(columns, outlook)
 
-    def _dated(self, columns: dict[str, Array], horizon: int) -> pd.DataFrame:
-        return pd.DataFrame(columns, index=future_dates(self.history_.levels.index, horizon))
+    def _dated(self, columns: dict[str, Array], outlook: Outlook) -> pd.DataFrame:
+        dates = future_dates(self.history_.levels.index, len(outlook.steps))
+        table = pd.DataFrame(columns, index=dates)
+        table.attrs["held_paths"] = outlook.held_paths
+        return table
 
 
 def _checked_window(window: int | None) -> int | None:
     return None if window is None else whole_number("window", window)
 
 
-def _checked_horizon(horizon: int) -> int:
+def checked_horizon(horizon: int) -> int:
     return whole_number("horizon", horizon, limit=limits.MAX_HORIZON)
 
 

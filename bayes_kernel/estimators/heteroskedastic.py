@@ -1,0 +1,228 @@
+"""The LS-SVM whose noise variance is a regression, inferred together with μ and σ."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from bayes_kernel import limits
+from bayes_kernel.arrays import Array, Seed
+from bayes_kernel.errors import DataError
+from bayes_kernel.estimators.base import KernelRegressor, NoiseRows
+from bayes_kernel.estimators.inputs import (
+    checked_inputs,
+    checked_matrix,
+    checked_training,
+    checked_vector,
+    checked_weights,
+)
+from bayes_kernel.estimators.noise_map import NoiseMap
+from bayes_kernel.estimators.rows import Rows, distinct_rows, weighted_rows
+from bayes_kernel.estimators.statement import input_scaling, state_problem
+from bayes_kernel.predictive import Predictive
+from bayes_kernel.priors import weighted_variance
+from bayes_kernel.problem import NoiseDesign, Problem
+from bayes_kernel.settings import positive_number, whole_number
+
+# Prior scales of the level, the slopes and the kernel term of the log variance. With an offset
+# the regression only corrects a forecast; without one it has the whole shape to find.
+_CORRECTING = (0.1, 0.05, 0.05)
+_FINDING = (2.0, 1.0, 1.0)
+
+
+class HeteroskedasticLSSVR(KernelRegressor):
+    """As `LSSVR`, with log Var eᵢ = −log ζ + offsetᵢ + βᵀzᵢ + g(zᵢ) for noise inputs z.
+
+    g is a small kernel expansion whose amplitude is inferred.
+
+    Parameters
+    ----------
+    noise_basis : The number of functions in g; 0 leaves the linear terms only.
+    noise_slope_sd : The prior standard deviation of β, for standardised noise inputs.
+    noise_amplitude : The prior median of g's amplitude.
+
+    The last two default to 1/√inputs and 1, or to 0.05 each when `fit` is given an offset.
+    The other parameters and the attributes are those of `LSSVR`; `noise_coef_` is β.
+    """
+
+    def __init__(
+        self,
+        kernel: str = "rbf",
+        mu: float | None = None,
+        zeta: float | None = None,
+        sigma: Any = None,
+        standardize: bool = True,
+        inference: str = "evidence",
+        rank: int | None = None,
+        *,
+        random_state: Seed = None,
+        noise_basis: int = 12,
+        noise_slope_sd: float | None = None,
+        noise_amplitude: float | None = None,
+        ard: bool = False,
+        innovations: str = "normal",
+        degree: int = 2,
+        coef0: float = 1.0,
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        cores: int | None = None,
+        sampler: str = "nutpie",
+        surrogate: bool = True,
+    ) -> None:
+        self.kernel = kernel
+        self.mu = mu
+        self.zeta = zeta
+        self.sigma = sigma
+        self.standardize = standardize
+        self.inference = inference
+        self.rank = rank
+        self.random_state = random_state
+        self.noise_basis = noise_basis
+        self.noise_slope_sd = noise_slope_sd
+        self.noise_amplitude = noise_amplitude
+        self.ard = ard
+        self.innovations = innovations
+        self.degree = degree
+        self.coef0 = coef0
+        self.draws = draws
+        self.tune = tune
+        self.chains = chains
+        self.cores = cores
+        self.sampler = sampler
+        self.surrogate = surrogate
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        X_noise: Any = None,
+        *,
+        noise_offset: Any = None,
+        sample_weight: Any = None,
+    ) -> Self:
+        """`X_noise` defaults to X. `noise_offset` is a forecast of each row's log variance.
+
+        Whichever of the two is passed here must also be passed to get error bars.
+        """
+        self._forget()
+        X, y = checked_training(self, X, y)
+        self.noise_arguments_ = (X_noise is not None, noise_offset is not None)
+        self.noise_names_ = _column_names(X_noise)
+        Z, forecast = self._noise_inputs(X, X_noise, noise_offset)
+        weights = checked_weights(sample_weight, len(y))
+        rows = distinct_rows(np.column_stack([X, Z, forecast]), y, weights)
+        if self.rank is None:
+            limits.require_exact_fit(len(rows.kept))
+        X, y, Z, forecast = X[rows.kept], y[rows.kept], Z[rows.kept], forecast[rows.kept]
+        self.scaling_ = input_scaling(self, X)
+        self.noise_map_ = NoiseMap.of(Z, whole_number("noise_basis", self.noise_basis, 0, 200))
+        # The offset's mean goes into ζ, which then is a typical precision in the user's units.
+        self.offset_mean_ = float(forecast.mean())
+        offset = forecast - self.offset_mean_ - np.log(rows.weights)
+        problem = state_problem(self, self.scaling_(X), y, offset, self.rank)
+        self._infer(replace(problem, noise=self._design(problem, Z)), rows)
+        return self
+
+    def update(
+        self,
+        X: Any,
+        y: Any,
+        X_noise: Any = None,
+        *,
+        noise_offset: Any = None,
+        sample_weight: Any = None,
+    ) -> Self:
+        """Re-solve level 1 on other rows, keeping the hyperparameters and the noise model."""
+        check_is_fitted(self)
+        X, y = checked_training(self, X, y, reset=False)
+        rows = weighted_rows(checked_weights(sample_weight, len(y)))
+        if self.rank is None:
+            limits.require_exact_fit(len(rows.kept))
+        self._solve_level1(self._on_rows(X, y, rows, X_noise, noise_offset), rows)
+        return self
+
+    def predict(
+        self, X: Any, return_std: bool = False, X_noise: Any = None, *, noise_offset: Any = None
+    ) -> Any:
+        """The predictive mean; with `return_std`, also the standard deviation, noise included."""
+        X = checked_inputs(self, X)
+        if return_std:
+            return self._mean_and_sd(X, self._noise_rows(X, X_noise, noise_offset))
+        return self._mean(X)
+
+    def predict_dist(self, X: Any, X_noise: Any = None, *, noise_offset: Any = None) -> Predictive:
+        """The predictive distribution of new targets."""
+        X = checked_inputs(self, X)
+        return self._distribution(X, self._noise_rows(X, X_noise, noise_offset))
+
+    @property
+    def noise_coef_(self) -> Array:
+        return self.point_.beta.copy()
+
+    def _predict_paths(self, X: Array, X_noise: Any = None, noise_offset: Any = None) -> Predictive:
+        return self._paired(X, self._noise_rows(X, X_noise, noise_offset))
+
+    def _predict_rolling(
+        self, X: Array, y: Array, *rows: Array, X_noise: Any = None, noise_offset: Any = None
+    ) -> Predictive:
+        everything = weighted_rows(np.ones(len(y)))
+        return self._rolling(self._on_rows(X, y, everything, X_noise, noise_offset), *rows)
+
+    def _design(self, problem: Problem, Z: Array) -> NoiseDesign:
+        linear, basis = self.noise_map_(Z)
+        if self.noise_arguments_[1]:
+            (level_sd, slope_sd, amplitude), log_variance = _CORRECTING, self.offset_mean_
+        else:
+            level_sd, slope_sd, amplitude = _FINDING
+            slope_sd /= np.sqrt(Z.shape[1])
+            log_variance = np.log(weighted_variance(problem.y, np.exp(-problem.offset)))
+        if self.noise_slope_sd is not None:
+            slope_sd = positive_number("noise_slope_sd", self.noise_slope_sd)
+        if self.noise_amplitude is not None:
+            amplitude = positive_number("noise_amplitude", self.noise_amplitude)
+        # One normal row carries half a unit of information about its log variance.
+        information = 0.5 * np.einsum("ij,ij->j", basis, basis)
+        slope_sds = np.full(Z.shape[1], slope_sd)
+        return NoiseDesign(
+            linear, slope_sds, basis, information, amplitude, -log_variance, level_sd
+        )
+
+    def _on_rows(self, X: Array, y: Array, rows: Rows, X_noise: Any, noise_offset: Any) -> Problem:
+        offset, design = self._noise_rows(X, X_noise, noise_offset)(rows.kept)
+        X, y, offset = self.scaling_(X[rows.kept]), y[rows.kept], offset - np.log(rows.weights)
+        return replace(self.problem_, X=X, y=y, offset=offset, noise=design)
+
+    def _noise_rows(self, X: Array, X_noise: Any, noise_offset: Any) -> NoiseRows:
+        Z, forecast = self._noise_inputs(X, X_noise, noise_offset)
+        design = self.problem_.noise
+        assert design is not None
+        if Z.shape[1] != design.linear.shape[1]:
+            raise DataError(
+                f"X_noise has {Z.shape[1]} columns, and had {design.linear.shape[1]} in fit."
+            )
+
+        def noise_rows(rows: slice | Array) -> tuple[Array, NoiseDesign]:
+            linear, basis = self.noise_map_(Z[rows])
+            return forecast[rows] - self.offset_mean_, replace(design, linear=linear, basis=basis)
+
+        return noise_rows
+
+    def _noise_inputs(self, X: Array, X_noise: Any, noise_offset: Any) -> tuple[Array, Array]:
+        given = {"X_noise": X_noise, "noise_offset": noise_offset}
+        for (name, value), expected in zip(given.items(), self.noise_arguments_, strict=True):
+            if (value is not None) != expected:
+                state, advice = ("with", "pass it here too") if expected else ("without", "omit it")
+                raise DataError(f"The model was fitted {state} {name}, so {advice}.")
+        names = _column_names(X_noise)
+        if names and self.noise_names_ and names != self.noise_names_:
+            raise DataError(f"X_noise has the columns {names}, and had {self.noise_names_} in fit.")
+        Z = X if X_noise is None else checked_matrix("X_noise", X_noise, len(X))
+        if noise_offset is None:
+            return Z, np.zeros(len(X))
+        return Z, checked_vector("noise_offset", noise_offset, len(X))
+
+
+def _column_names(table: Any) -> list[str]:
+    return [str(name) for name in getattr(table, "columns", [])]

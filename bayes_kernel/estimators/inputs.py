@@ -1,0 +1,126 @@
+"""Checks and scaling of what is passed to an estimator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
+
+from bayes_kernel.arrays import Array
+from bayes_kernel.errors import BayesKernelError, DataError
+from bayes_kernel.series.transforms import date_text
+
+MIN_ROWS = 3
+# Squares and precisions of larger or smaller numbers leave the range of a double.
+_LARGEST = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """(x − centre) / scale, with the training mean and population standard deviation."""
+
+    centre: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, X: Array, standardize: bool = True) -> "Scaling":
+        if not standardize:
+            return cls(np.zeros(X.shape[1]), np.ones(X.shape[1]))
+        return cls(X.mean(axis=0), np.where(is_constant(X), 1.0, X.std(axis=0)))
+
+    def __call__(self, X: Array) -> Array:
+        return (X - self.centre) / self.scale
+
+
+def is_constant(values: Array) -> Array:
+    """For each column, whether it varies by no more than rounding."""
+    return np.ptp(values, axis=0) <= 1e-13 * np.abs(values).max(axis=0)
+
+
+def checked_training(estimator: Any, X: Any, y: Any, *, reset: bool = True) -> tuple[Array, Array]:
+    """X and y as finite floats. With `reset`, the estimator records the columns it is fitted on."""
+    if y is None:
+        name = type(estimator).__name__
+        raise DataError(f"{name} requires y to be passed, but the target y is None.")
+    inputs = _checked_table(estimator, X, reset)
+    targets = checked_vector("y", y, len(inputs))
+    if len(inputs) < MIN_ROWS:
+        raise DataError(
+            f"A fit needs at least {MIN_ROWS} rows, and there are n_samples={len(inputs)}."
+        )
+    return inputs, targets
+
+
+def checked_inputs(estimator: Any, X: Any) -> Array:
+    """X for a fitted estimator. Named columns must be those of the fit, in the same order."""
+    check_is_fitted(estimator)
+    return _checked_table(estimator, X, reset=False)
+
+
+def _checked_table(estimator: Any, X: Any, reset: bool) -> Array:
+    try:
+        table = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+    except ValueError as error:
+        raise DataError(str(error)) from None
+    require_finite("X", table, X)
+    return table
+
+
+def checked_matrix(name: str, values: Any, n_rows: int) -> Array:
+    """A further table with a row for each row of X. A vector is one column."""
+    table = _floats(name, values)
+    return _aligned(name, table.reshape(len(table), -1), values, n_rows)
+
+
+def checked_vector(name: str, values: Any, n_rows: int) -> Array:
+    try:
+        vector = column_or_1d(_floats(name, values), warn=name == "y")
+    except BayesKernelError:
+        raise
+    except ValueError:
+        raise DataError(f"{name} should be a 1d array, not of shape {np.shape(values)}.") from None
+    return _aligned(name, vector, values, n_rows)
+
+
+def checked_weights(sample_weight: Any, n_rows: int) -> Array:
+    if sample_weight is None or np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, 1.0 if sample_weight is None else sample_weight)
+    weights = checked_vector("sample_weight", sample_weight, n_rows)
+    if (weights < 0).any():
+        row = int(np.argmax(weights < 0))
+        raise DataError(
+            f"sample_weight is negative ({weights[row]:g}) in row {row}. Use 0 to drop a row."
+        )
+    if np.count_nonzero(weights) < MIN_ROWS:
+        raise DataError(f"sample_weight must be above zero in at least {MIN_ROWS} rows.")
+    return weights
+
+
+def _floats(name: str, values: Any) -> Array:
+    try:
+        return check_array(values, dtype=np.float64, ensure_2d=False, ensure_all_finite=False)
+    except ValueError as error:
+        raise DataError(f"{name} cannot be read as numbers. {error}") from None
+
+
+def _aligned(name: str, array: Array, original: Any, n_rows: int) -> Array:
+    if len(array) != n_rows:
+        raise DataError(
+            f"{name} has {len(array)} rows and X has {n_rows}: inconsistent numbers of samples."
+        )
+    require_finite(name, array, original)
+    return array
+
+
+def require_finite(name: str, array: Array, original: Any) -> None:
+    if array.min() > -_LARGEST and array.max() < _LARGEST:
+        return
+    where = tuple(np.argwhere(~(np.abs(array) < _LARGEST))[0])
+    place = f"row {where[0]}"
+    if hasattr(original, "iloc") and date_text(original.index[where[0]]) != place:
+        place += f" ({date_text(original.index[where[0]]).removeprefix('row ')})"
+    if array.ndim == 2:
+        column = original.columns[where[1]] if hasattr(original, "columns") else int(where[1])
+        place = f"column {column!r}, first in {place}"
+    value = "NaN" if np.isnan(array[where]) else f"{array[where]:g}"
+    raise DataError(f"{name} contains {value} in {place}. Remove that row or correct the value.")

@@ -1,0 +1,168 @@
+"""The least-squares support vector regressor, with Bayesian hyperparameters."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from bayes_kernel import limits
+from bayes_kernel.arrays import Array, Seed
+from bayes_kernel.errors import SettingError
+from bayes_kernel.estimators.base import KernelRegressor
+from bayes_kernel.estimators.inputs import (
+    checked_inputs,
+    checked_training,
+    checked_vector,
+    checked_weights,
+)
+from bayes_kernel.estimators.rows import distinct_rows, weighted_rows
+from bayes_kernel.estimators.statement import input_scaling, kernel_of, state_problem
+from bayes_kernel.predictive import Predictive
+from bayes_kernel.problem import Problem
+from bayes_kernel.settings import one_of
+
+# Conjugate gradients give no determinant. Past this many rows, levels 2 and 3 use this rank.
+_CG_EXACT_ROWS, _CG_RANK = 2000, 512
+
+
+class LSSVR(KernelRegressor):
+    """y = f(x) + b + e, with f ~ GP(0, K/μ), a flat prior on b, and Var eᵢ = 1/(ζ·weightᵢ).
+
+    Parameters
+    ----------
+    kernel : "rbf", "matern32", "matern52", "linear", "poly" or "tanh".
+    mu, zeta, sigma : A number is fixed, and None is inferred. `sigma` may list a width per input.
+    standardize : Scale the inputs by their training mean and standard deviation.
+    inference : "evidence" (closed form), "map" (PyMC's type-II MAP) or "nuts" (the posterior).
+    rank : None for the exact model, or the number of Nyström features.
+    solver : "direct", or "cg" for level 1 by conjugate gradients.
+    ard : Infer one width for each input.
+    innovations : "normal" or "student".
+    degree, coef0 : Of the polynomial kernel; `coef0` also of tanh.
+    draws, tune, chains, cores, sampler : For NUTS. `sampler` is "nutpie" or "pymc".
+    surrogate : Sample a verified fast approximation of the density; False samples the exact one.
+
+    Attributes
+    ----------
+    mu_, zeta_, sigma_, nu_ : The type-II MAP point, under every `inference`.
+    intercept_, dual_coef_, d_eff_, log_evidence_ : At that point.
+    status_ : "ok", "no signal", "linear", "noise free", "narrowest width" or "fixed".
+    diagnostics_ : Convergence, jitter, approximation errors and the sampler's diagnostics.
+    model_, idata_ : The PyMC model; the ArviZ object under "nuts", and otherwise None.
+    """
+
+    def __init__(
+        self,
+        kernel: str = "rbf",
+        mu: float | None = None,
+        zeta: float | None = None,
+        sigma: Any = None,
+        standardize: bool = True,
+        inference: str = "evidence",
+        rank: int | None = None,
+        solver: str = "direct",
+        random_state: Seed = None,
+        *,
+        ard: bool = False,
+        innovations: str = "normal",
+        degree: int = 2,
+        coef0: float = 1.0,
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        cores: int | None = None,
+        sampler: str = "nutpie",
+        surrogate: bool = True,
+    ) -> None:
+        self.kernel = kernel
+        self.mu = mu
+        self.zeta = zeta
+        self.sigma = sigma
+        self.standardize = standardize
+        self.inference = inference
+        self.rank = rank
+        self.solver = solver
+        self.random_state = random_state
+        self.ard = ard
+        self.innovations = innovations
+        self.degree = degree
+        self.coef0 = coef0
+        self.draws = draws
+        self.tune = tune
+        self.chains = chains
+        self.cores = cores
+        self.sampler = sampler
+        self.surrogate = surrogate
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Infer what is not fixed. Row i has the noise precision ζ · `sample_weight[i]`."""
+        self._forget()
+        X, y = checked_training(self, X, y)
+        weights = checked_weights(sample_weight, len(y))
+        rows = distinct_rows(X, y, weights) if self.zeta is None else weighted_rows(weights)
+        rank = self._inference_rank(len(rows.kept))
+        self.scaling_ = input_scaling(self, X[rows.kept])
+        scaled, offset = self.scaling_(X[rows.kept]), -np.log(rows.weights)
+        problem = state_problem(self, scaled, y[rows.kept], offset, rank)
+        level1 = replace(problem, landmarks=None) if self.solver == "cg" else None
+        self._infer(problem, rows, level1)
+        return self
+
+    def update(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Re-solve level 1 on other rows, keeping the hyperparameters and the scaling."""
+        check_is_fitted(self)
+        X, y = checked_training(self, X, y, reset=False)
+        rows = weighted_rows(checked_weights(sample_weight, len(y)))
+        if self.rank is None and self.solver == "direct":
+            limits.require_exact_fit(len(rows.kept))
+        self._solve_level1(self._on_rows(X[rows.kept], y[rows.kept], rows.weights), rows)
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The predictive mean; with `return_std`, also the standard deviation, noise included."""
+        X = checked_inputs(self, X)
+        return self._mean_and_sd(X, _unit_weight) if return_std else self._mean(X)
+
+    def predict_dist(self, X: Any, *, sample_weight: Any = None) -> Predictive:
+        """The predictive distribution of new targets, which by default have weight 1."""
+        X = checked_inputs(self, X)
+        if sample_weight is None:
+            return self._distribution(X, _unit_weight)
+        weights = checked_vector("sample_weight", sample_weight, len(X))
+        if (weights <= 0).any():
+            raise SettingError("The sample_weight of a row to predict must be positive.")
+        return self._distribution(X, lambda rows: (-np.log(weights[rows]), None))
+
+    def _predict_paths(self, X: Array) -> Predictive:
+        return self._paired(X, _unit_weight)
+
+    def _predict_rolling(self, X: Array, y: Array, *rows: Array) -> Predictive:
+        return self._rolling(self._on_rows(X, y, np.ones(len(y))), *rows)
+
+    def _on_rows(self, X: Array, y: Array, weights: Array) -> Problem:
+        template = self.level1_problem_ or self.problem_
+        return replace(template, X=self.scaling_(X), y=y, offset=-np.log(weights))
+
+    def _solver(self) -> str:
+        return self.solver
+
+    def _inference_rank(self, n_rows: int) -> int | None:
+        if one_of("solver", self.solver, ("direct", "cg")) == "direct":
+            if self.rank is None:
+                limits.require_exact_fit(n_rows)
+            return self.rank
+        conflicts = {
+            "rank": self.rank is not None,
+            "inference='nuts'": self.inference == "nuts",
+            "innovations='student'": self.innovations == "student",
+            f"this {self.kernel} kernel": not kernel_of(self).positive_semidefinite,
+        }
+        for name, conflict in conflicts.items():
+            if conflict:
+                raise SettingError(f"solver='cg' does not go with {name}. Use solver='direct'.")
+        return _CG_RANK if n_rows > _CG_EXACT_ROWS else None
+
+
+def _unit_weight(rows: slice) -> tuple[Array, None]:
+    return np.zeros(rows.stop - rows.start), None

@@ -1,0 +1,52 @@
+"""The noise model: its variance at each row, and the Student-t density."""
+
+import numpy as np
+from scipy import special
+
+from bayes_kernel.arrays import Array
+from bayes_kernel.problem import Hyperparameters, NoiseDesign, Problem
+
+
+def basis_scales(design: NoiseDesign, tau: float) -> Array:
+    """The factors that turn u into the coefficients of g."""
+    return tau / np.sqrt(1 + tau**2 * design.information)
+
+
+def noise_variance(problem: Problem, point: Hyperparameters) -> Array:
+    """1/ζᵢ for the rows of the problem."""
+    return variance_at(problem.offset, problem.noise, point)
+
+
+def variance_at(offset: Array, design: NoiseDesign | None, point: Hyperparameters) -> Array:
+    """1/ζᵢ for the rows that `offset` and `design` describe."""
+    log_variance = offset
+    if design is not None:
+        coefficients = basis_scales(design, point.tau) * point.u
+        log_variance = offset + design.linear @ point.beta + design.basis @ coefficients
+    return np.exp(np.clip(log_variance, -300, 300)) / point.zeta
+
+
+def information_ratio(nu: float) -> float:
+    """The Fisher information about the mean, relative to normal noise of the same variance."""
+    return 1.0 if np.isinf(nu) else nu * (nu + 1) / ((nu - 2) * (nu + 3))
+
+
+def log_density(residuals: Array, variance: Array, nu: float) -> Array:
+    """Of normal noise, or of Student-t noise with the same variance."""
+    if np.isinf(nu):
+        return -0.5 * (np.log(2 * np.pi * variance) + residuals**2 / variance)
+    spread = (nu - 2) * variance
+    constant = -special.betaln(0.5, nu / 2)
+    return constant - 0.5 * np.log(spread) - (nu + 1) / 2 * np.log1p(residuals**2 / spread)
+
+
+def student_score(residuals: Array, variance: Array, nu: float) -> Array:
+    """The derivative of the log density with respect to the mean."""
+    return (nu + 1) * residuals / ((nu - 2) * variance + residuals**2)
+
+
+def student_dof_scores(residuals: Array, variance: Array, nu: float) -> Array:
+    """The derivative of the log density with respect to ν, at a fixed variance."""
+    ratio = residuals**2 / ((nu - 2) * variance)
+    constant = special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / (nu - 2)
+    return 0.5 * (constant - np.log1p(ratio) + (nu + 1) / (nu - 2) * ratio / (1 + ratio))

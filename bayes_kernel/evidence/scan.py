@@ -1,0 +1,112 @@
+"""A coarse look at every width, to find the peaks that are worth climbing."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_kernel.arrays import Array, spread_rows
+from bayes_kernel.evidence import level2
+from bayes_kernel.evidence.spectrum import dual_spectrum, independent, primal_spectrum, spectrum
+from bayes_kernel.linalg import pivoted_cholesky
+from bayes_kernel.problem import Problem
+
+# Up to this many rows every width is solved exactly, on a finer grid.
+_EXACT_ROWS = 320
+_FINE_STEP, _COARSE_STEP = 0.25, 0.45
+_SKETCH_RANK = 128
+_BLOCK_ROWS = 1000
+_SAMPLE_ROWS = 30_000
+
+
+@dataclass(frozen=True)
+class Candidate:
+    log_sigma: float
+    level2: level2.Level2
+
+
+def candidates(problem: Problem) -> list[Candidate]:
+    """The local maxima of the evidence over the width, the highest first."""
+    problem = _sample(problem)
+    grid = _grid(problem)
+    found = _scan(problem, grid)
+    gains = np.array([-np.inf, *(best.gain for best in found), -np.inf])
+    peaks = np.flatnonzero((gains[1:-1] > gains[:-2]) & (gains[1:-1] >= gains[2:]))
+    ranked = sorted(peaks, key=lambda peak: -found[peak].gain)
+    return [_interpolated(grid, found, peak) for peak in ranked]
+
+
+def _sample(problem: Problem) -> Problem:
+    if len(problem.y) <= _SAMPLE_ROWS:
+        return problem
+    rows = spread_rows(len(problem.y), _SAMPLE_ROWS)
+    return replace(problem, X=problem.X[rows], y=problem.y[rows], offset=problem.offset[rows])
+
+
+def _grid(problem: Problem) -> Array:
+    """From wide to narrow. Wide kernels are all nearly linear, so the steps there are longer."""
+    if problem.sigma is not None:
+        return np.zeros(1)
+    lower, upper = problem.bounds.log_sigma
+    step = _FINE_STEP if len(problem.y) <= _EXACT_ROWS else _COARSE_STEP
+    knee = upper - 2.5
+    wide = np.linspace(upper, knee, round(1.25 / step), endpoint=False)
+    return np.concatenate([wide, np.linspace(knee, lower, int(np.ceil((knee - lower) / step)) + 1)])
+
+
+def _scan(problem: Problem, grid: Array) -> list[level2.Level2]:
+    widths = np.exp(grid) if problem.sigma is None else [problem.sigma]
+    if len(problem.y) <= _EXACT_ROWS or problem.landmarks is not None:
+        return [level2.infer(spectrum(problem, sigma), problem, 1e-2) for sigma in widths]
+    # A wide kernel has low rank, and a narrow one hardly links distant blocks of rows.
+    kernel, X, y, weights = problem.kernel, problem.X, problem.y, np.exp(-problem.offset)
+    blocks = _neighbourhoods(X, np.arange(len(X)))
+    found, sketching = [], True
+    for sigma in widths:
+        options, missed = [], 1.0
+        if sketching:
+            features = pivoted_cholesky(kernel, X, sigma, _SKETCH_RANK, 1e-13)[0]
+            if not features.size:
+                features = np.zeros((len(X), 1))
+            sketch = level2.infer(
+                primal_spectrum([(slice(0, len(X)), features)], y, weights), problem, 1e-2
+            )
+            left = weights @ (kernel.diagonal(X, sigma) - (features**2).sum(axis=1))
+            missed = left / (
+                left + weights @ ((features - features.mean(axis=0)) ** 2).sum(1) + 1e-300
+            )
+            if missed < 0.02 and np.exp(sketch.log_gamma) * left < 2:
+                found.append(sketch)
+                continue
+            options = [sketch] if len(blocks) > 1 else []
+            sketching = len(blocks) > 1 and missed < 0.3
+        parts = [dual_spectrum(kernel, X[b], y[b], weights[b], sigma) for b in blocks]
+        options.append(level2.infer(independent(parts), problem, 1e-2))
+        found.append(max(options, key=lambda option: option.gain))
+    return found
+
+
+def _neighbourhoods(X: Array, rows: Array) -> list[Array]:
+    """Halve the rows across their principal axis until each part is small enough."""
+    if len(rows) <= _BLOCK_ROWS:
+        return [rows]
+    centred = X[rows] - X[rows].mean(axis=0)
+    axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    order = rows[
+        np.argsort(centred @ (axis * np.sign(axis[np.argmax(np.abs(axis))])), kind="stable")
+    ]
+    return [part for half in np.array_split(order, 2) for part in _neighbourhoods(X, half)]
+
+
+def _interpolated(grid: Array, found: list[level2.Level2], peak: int) -> Candidate:
+    """The top of the parabola through a peak of the grid and its neighbours."""
+    if peak in (0, len(grid) - 1):
+        return Candidate(grid[peak], found[peak])
+    near = slice(peak - 1, peak + 2)
+    x, around = grid[near][::-1], found[near][::-1]
+    bend, slope, _ = np.polyfit(x, [best.gain for best in around], 2)
+    top = float(np.clip(-slope / (2 * bend), x[0], x[-1])) if bend < 0 else x[1]
+    if np.ptp([best.log_gamma for best in around]) > 6:
+        return Candidate(grid[peak], found[peak])
+    log_gamma = float(np.interp(top, x, [best.log_gamma for best in around]))
+    log_zeta = float(np.interp(top, x, [best.log_zeta for best in around]))
+    return Candidate(top, replace(found[peak], log_gamma=log_gamma, log_zeta=log_zeta))

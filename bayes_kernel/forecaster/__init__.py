@@ -1,0 +1,5 @@
+"""A dated series in, a dated distribution out."""
+
+from bayes_kernel.forecaster.core import Forecaster
+
+__all__ = ["Forecaster"]

@@ -1,0 +1,86 @@
+"""What the rivals share: every kind of forecast from one recursion over many cutoffs."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from bayes_kernel.arrays import Array
+from bayes_kernel.errors import DataError
+from bayes_kernel.predictive import Predictive
+from bayes_kernel.protocol import BaseForecaster, Outlook
+from bayes_kernel.series.history import History
+from bayes_kernel.series.transforms import date_text
+
+
+class Rival(BaseForecaster):
+    """A forecaster that needs only `_fit` and `_steps`."""
+
+    def _steps(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Outlook]:
+        """For each step up to `horizon`: its value and the running total, from every cutoff."""
+        raise NotImplementedError
+
+    def _outlook(self, history: History, horizon: int) -> Outlook:
+        each = list(self._steps(history, np.array([len(history) - 1]), horizon))
+        steps = Predictive.concatenate([outlook.steps for outlook in each])
+        if np.isnan(steps.sd).any():
+            raise DataError(
+                f"The {len(history)} rows up to {date_text(history.levels.index[-1])} do not fill "
+                "the model's lags. Pass a longer series."
+            )
+        return Outlook(steps, Predictive.concatenate([outlook.totals for outlook in each]))
+
+    def _ahead(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
+        return deque(self._steps(history, cutoffs, horizon), maxlen=1)[0].steps
+
+
+class FixedRival(Rival):
+    """A rival with no level 1: its parameters change at a refit, and an update keeps them."""
+
+    def _update(self, history: History, window: int | None) -> None:
+        pass
+
+    def _walk(
+        self, history: History, first: int, window: int | None, update: int | None, horizon: int
+    ) -> Predictive:
+        return self._ahead(history, np.arange(first, len(history)), horizon)
+
+
+def training_rows(usable: Array, window: int | None, needed: int, model: object) -> Array:
+    """The positions of the last `window` usable rows."""
+    rows = np.flatnonzero(usable)[-window if window else None :]
+    if len(rows) < needed:
+        remedy = "a longer window" if len(rows) == window else "more data, or fewer lags"
+        raise DataError(
+            f"{type(model).__name__} needs at least {needed} training rows, and has {len(rows)}. "
+            f"Use {remedy}."
+        )
+    return rows
+
+
+def training_values(history: History, window: int | None, needed: int, model: object) -> Array:
+    values = history.values.to_numpy()
+    chosen = values[training_rows(np.isfinite(values), window, needed, model)]
+    require_variation(chosen, history)
+    return chosen
+
+
+def require_variation(targets: Array, history: History) -> None:
+    # Equal steps of a level differ by rounding once they are transformed.
+    if np.ptp(targets) <= 1e-12 * np.abs(targets).max():
+        raise DataError(
+            f"The {len(targets)} training targets up to {date_text(history.levels.index[-1])} are "
+            "constant, so their spread cannot be estimated. Use a longer window."
+        )
+
+
+def uncorrelated_steps(
+    mean: float, variances: Iterable[Array], dof: float = np.inf
+) -> Iterator[Outlook]:
+    """A constant mean plus uncorrelated shocks. Totals keep the shocks' family of distribution."""
+    total: Array | float = 0.0
+    for count, variance in enumerate(variances, start=1):
+        total = total + variance
+        yield Outlook(
+            Predictive(mean, 0.0, variance, dof), Predictive(count * mean, 0.0, total, dof)
+        )

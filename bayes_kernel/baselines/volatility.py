@@ -1,0 +1,168 @@
+"""Rivals with a constant mean and a changing variance: GARCH, the blend and AR models of |r|."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.signal import lfilter
+
+from bayes_kernel.arrays import Array
+from bayes_kernel.baselines.autoregression import iterated, lag_problem, own_lags
+from bayes_kernel.baselines.least_squares import LeastSquares, kept_by_aic
+from bayes_kernel.baselines.rival import FixedRival, Rival, training_values, uncorrelated_steps
+from bayes_kernel.errors import ConvergenceWarning
+from bayes_kernel.protocol import Outlook
+from bayes_kernel.series import blend
+from bayes_kernel.series.history import History
+from bayes_kernel.settings import one_of, positive_number
+
+_MIN_GARCH_ROWS = 20
+# Shocks below this many training sds count as this size, so that their log is finite.
+_LEAST_SHOCK = 0.01
+# A linear forecast of a power can be negative. It is held at this many training sds.
+_LEAST_VOLATILITY = 0.1
+
+
+class GARCH(FixedRival):
+    """GARCH(1,1), or GJR-GARCH(1,1,1) with `leverage`, fitted by the `arch` package.
+
+    σ²ₜ₊₁ = ω + (α + γ·[eₜ < 0]) e²ₜ + β σ²ₜ, with eₜ the value less `mean_`.
+    `innovations` is "normal" or "student".
+    """
+
+    def __init__(
+        self, transform: str = "log_return", *, leverage: bool = False, innovations: str = "normal"
+    ) -> None:
+        self.transform = transform
+        self.leverage = leverage
+        self.innovations = innovations
+
+    def _fit(self, history: History, window: int | None) -> None:
+        from arch import arch_model
+
+        student = one_of("innovations", self.innovations, ("normal", "student")) == "student"
+        values = training_values(history, window, _MIN_GARCH_ROWS, self)
+        # The optimiser's tolerances are absolute, so it works on standardised values.
+        centre, scale = values.mean(), values.std()
+        shocks = (values - centre) / scale
+        model = arch_model(
+            shocks, o=int(bool(self.leverage)), dist="t" if student else "normal", rescale=False
+        )
+        start = float(model.volatility.backcast(shocks))
+        result = model.fit(disp="off", show_warning=False, backcast=start)
+        found = result.params
+        self.mean_ = float(centre + scale * found["mu"])
+        self.omega_ = float(scale**2 * found["omega"])
+        self.alpha_, self.beta_ = float(found["alpha[1]"]), float(found["beta[1]"])
+        self.gamma_ = float(found.get("gamma[1]", 0.0))
+        self.dof_ = float(found.get("nu", np.inf))
+        self.start_variance_ = float(scale**2 * start)
+        self.converged_ = bool(result.convergence_flag == 0)
+        if not self.converged_:
+            warnings.warn(
+                f"The GARCH optimiser stopped early ({result.optimization_result.message}). "
+                "A longer window may help.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+    def _steps(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Outlook]:
+        return uncorrelated_steps(self.mean_, self._variances(history, cutoffs, horizon), self.dof_)
+
+    def _variances(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Array]:
+        shocks, lost_rows = _shocks(history, self.mean_)
+        persistence = self.alpha_ + self.gamma_ / 2 + self.beta_
+        news = (self.alpha_ + self.gamma_ * (shocks < 0)) * shocks**2
+        drive = self.omega_ + np.append(persistence * self.start_variance_, news)
+        variance = lfilter([1.0], [1.0, -self.beta_], drive)[np.maximum(cutoffs + 1 - lost_rows, 0)]
+        for _ in range(horizon):
+            yield variance
+            variance = self.omega_ + persistence * variance
+
+
+class Blend(FixedRival):
+    """The mean of four exponentially weighted means of squared shocks: nothing is optimised."""
+
+    def __init__(self, transform: str = "log_return") -> None:
+        self.transform = transform
+
+    def _fit(self, history: History, window: int | None) -> None:
+        values = training_values(history, window, 2, self)
+        self.mean_, self.variance_ = float(values.mean()), float(values.var())
+
+    def _steps(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Outlook]:
+        return uncorrelated_steps(self.mean_, self._variances(history, cutoffs, horizon))
+
+    def _variances(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Array]:
+        shocks, lost_rows = _shocks(history, self.mean_)
+        squares = np.append(np.ones(lost_rows), shocks**2 / self.variance_)
+        means = blend.weighted_means(squares, blend.VARIANCE_HALF_LIVES, 1.0)[cutoffs]
+        decays = blend.decays(blend.VARIANCE_HALF_LIVES)
+        for _ in range(horizon):
+            variance = blend.blend(means)
+            yield self.variance_ * variance
+            means = decays * means + (1 - decays) * variance[:, None]
+
+
+class PowerAR(Rival):
+    """An autoregression of |shock| ** `power`, or of log |shock| for `power="log"`.
+
+    The inverse of its forecast is not an sd: at power 1 it is about 0.8 of one. `rescale`
+    corrects that on the training data; without it this is the form of Van Gestel et al. (2001).
+    """
+
+    def __init__(
+        self,
+        transform: str = "log_return",
+        lags: int | Sequence[int] = 10,
+        *,
+        power: float | str = 1.0,
+        prune: bool = True,
+        rescale: bool = True,
+    ) -> None:
+        self.transform = transform
+        self.lags = lags
+        self.power = power
+        self.prune = prune
+        self.rescale = rescale
+
+    def _fit(self, history: History, window: int | None) -> None:
+        if self.power != "log":
+            positive_number("power, unless it is 'log',", self.power)  # type: ignore[arg-type]
+        values = training_values(history, window, 2, self)
+        self.mean_, self.scale_ = float(values.mean()), float(values.std())
+        self.terms_ = own_lags(self.lags)
+        if self.prune:
+            candidates = lag_problem(self._sizes(history), self.terms_, window, self)
+            self.terms_ = self.terms_[kept_by_aic(*candidates)]
+        self._update(history, window)
+
+    def _update(self, history: History, window: int | None) -> None:
+        X, y = lag_problem(self._sizes(history), self.terms_, window, self)
+        self.solution_ = LeastSquares.of(X, y)
+        shocks = history.values.to_numpy()[-len(y) :] - self.mean_
+        standardised = shocks / self._volatility(self.solution_.predict(X))
+        self.variance_factor_ = float(np.mean(standardised**2)) if self.rescale else 1.0
+
+    def _sizes(self, history: History) -> Array:
+        sizes = np.abs(history.values.to_numpy()[:, None] - self.mean_) / self.scale_
+        if self.power == "log":
+            return np.log(np.maximum(sizes, _LEAST_SHOCK))
+        return sizes ** float(self.power)
+
+    def _volatility(self, sizes: Array) -> Array:
+        if self.power == "log":
+            return self.scale_ * np.exp(sizes)
+        inverse = np.maximum(sizes, 0) ** (1 / float(self.power))
+        return self.scale_ * np.maximum(inverse, _LEAST_VOLATILITY)
+
+    def _steps(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Outlook]:
+        path = iterated(self.solution_, self._sizes(history), self.terms_, cutoffs, horizon)
+        variances = (self.variance_factor_ * self._volatility(size) ** 2 for size, _ in path)
+        return uncorrelated_steps(self.mean_, variances)
+
+
+def _shocks(history: History, mean: float) -> tuple[Array, int]:
+    """The values less their mean, and the number of first rows that the transform used up."""
+    values = history.values.dropna().to_numpy()
+    return values - mean, len(history) - len(values)

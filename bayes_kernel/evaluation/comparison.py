@@ -1,0 +1,209 @@
+"""Several models on the same dates: one table, and whether its differences are significant."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import pandas as pd
+
+from bayes_kernel.errors import DataError, FailedWindowWarning, SettingError
+from bayes_kernel.evaluation import scores, significance, verdicts
+from bayes_kernel.evaluation.display import Displayed, date_span
+from bayes_kernel.evaluation.plans import (
+    THRESHOLD_ROWS,
+    Plan,
+    checked_scheme,
+    run_plans,
+    warn_of_trouble,
+)
+from bayes_kernel.evaluation.results import Backtest
+from bayes_kernel.evaluation.trading import BUY_AND_HOLD, DEFAULT_COST, Trading, checked_cost
+from bayes_kernel.settings import one_of
+
+_HEADLINE = ["n", "failed", "mse", "correct_signs", "log_score", "crps", "coverage_95"]
+
+
+def compare(
+    models: Mapping[str, Any],
+    series: Any,
+    exog: Any = None,
+    *,
+    start: Any = None,
+    end: Any = None,
+    window: int | None = None,
+    update: int | None = None,
+    refit: int | None = None,
+    horizon: int = 1,
+    gap: int = 0,
+    threshold_rows: int = THRESHOLD_ROWS,
+    benchmark: str | None = None,
+    alpha: float = 0.05,
+    cost: float = DEFAULT_COST,
+    cash_rate: float | pd.Series = 0.0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> "Comparison":
+    """Backtest each of `models`, by name, under one scheme: see `backtest` and `Comparison`.
+
+    The first model is the one under study, and the benchmark defaults to the second. Any other
+    that gives no forecast at all is left out, with a warning.
+    """
+    benchmark = _checked_benchmark(models, benchmark)
+    _checked_alpha(alpha)
+    checked_cost(cost)
+    scheme = checked_scheme(window, update, refit, horizon, gap, threshold_rows)
+    plans = {name: Plan.of(m, series, exog, start, end, scheme) for name, m in models.items()}
+    _require_same("transform", {name: plan.model.transform for name, plan in plans.items()})
+    results, errors = run_plans(plans, n_jobs, progress)
+    for name, error in errors.items():
+        if name in (next(iter(models)), benchmark) or isinstance(error, SettingError):
+            raise type(error)(f"{name}: {error}") from error.__cause__
+        warnings.warn(f"{name} is left out. {error}", FailedWindowWarning, stacklevel=2)
+    warn_of_trouble(results)
+    comparison = Comparison(
+        results, benchmark=benchmark, alpha=alpha, cost=cost, cash_rate=cash_rate
+    )
+    comparison.left_out = {name: str(error) for name, error in errors.items()}
+    return comparison
+
+
+class Comparison(Displayed):
+    """Backtests of one series, scored on the `dates` that all of them forecast.
+
+    Build one directly from backtests whose schemes differ. `alpha` is the size of the tests;
+    `cost` and `cash_rate` are those of `Backtest.trade`.
+    """
+
+    def __init__(
+        self,
+        backtests: Mapping[str, Backtest],
+        *,
+        benchmark: str | None = None,
+        alpha: float = 0.05,
+        cost: float = DEFAULT_COST,
+        cash_rate: float | pd.Series = 0.0,
+    ) -> None:
+        self.benchmark = _checked_benchmark(backtests, benchmark)
+        self.backtests = dict(backtests)
+        if not all(isinstance(result, Backtest) for result in backtests.values()):
+            raise SettingError("Comparison takes results of backtest. For models, call compare.")
+        self.alpha = _checked_alpha(alpha)
+        self.cost = checked_cost(cost)
+        self.cash_rate = cash_rate
+        self.left_out: dict[str, str] = {}
+        self.transform = _require_same("transform", {n: b.transform for n, b in backtests.items()})
+        self.horizon = _require_same("horizon", {n: b.horizon for n, b in backtests.items()})
+        indexes = (result.predictions.index for result in backtests.values())
+        self.dates = reduce(pd.Index.intersection, indexes)
+        targets = self._each("predictions", "y")
+        if targets.empty or not targets.eq(targets[self.benchmark], axis=0).all(axis=None):
+            raise DataError("The backtests must forecast the same series, on some common dates.")
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each model: every score, then the p-values of the tests."""
+        rows = {}
+        for name, result in self.backtests.items():
+            shared = result.predictions.loc[self.dates]
+            row = scores.summary(shared, result.losses.loc[self.dates], result.n_failed)
+            tests = significance.forecast_tests(shared)
+            row["pt"], row["pt_p"] = tests.loc["pesaran_timmermann"]
+            risk = tests["p_value"].filter(regex="kupiec|christoffersen").add_suffix("_p")
+            rows[name] = pd.concat([row, risk])
+        table = pd.DataFrame(rows).T.astype({"n": int, "failed": int}).rename_axis("model")
+        for loss in ("mse", "nll"):
+            table[f"dm_{loss}_p"] = self.diebold_mariano(loss)["p_value"]
+        return table.assign(mcs_p=self.confidence_set()["mcs_p"])
+
+    def losses(self, loss: str = "nll") -> pd.DataFrame:
+        """One column of `Backtest.losses`, for every model."""
+        return self._each("losses", one_of("loss", loss, self.backtests[self.benchmark].losses))
+
+    def diebold_mariano(self, loss: str = "nll") -> pd.DataFrame:
+        """Each model against the benchmark. A negative difference favours the model."""
+        each = self.losses(loss)
+        base, rows = each.pop(self.benchmark), {}
+        for name, column in each.items():
+            test = significance.diebold_mariano(column, base, horizon=self.horizon)
+            rows[name] = ((column - base).mean(), *test)
+        return pd.DataFrame.from_dict(rows, "index", columns=["difference", "statistic", "p_value"])
+
+    def confidence_set(self, loss: str = "nll") -> pd.DataFrame:
+        """The models that cannot be told from the best, at the level 1 − `alpha`."""
+        p_values = significance.model_confidence_set(self.losses(loss), horizon=self.horizon)
+        return p_values.to_frame().assign(included=~(p_values <= self.alpha))
+
+    @cached_property
+    def cumulative_log_score(self) -> pd.DataFrame:
+        """Each model's running lead over the benchmark, in nats."""
+        each = self._each("predictions", "logpdf")
+        return each.sub(each.pop(self.benchmark), axis=0).cumsum()
+
+    def calibration(self, bins: int = 10) -> pd.DataFrame:
+        """Each model's histogram of PIT values, as shares."""
+        return self._each("predictions", "pit").apply(scores.pit_histogram, bins=bins)
+
+    @cached_property
+    def trading(self) -> Trading | None:
+        """Every (model, strategy), and buy-and-hold. None unless one-step log returns are forecast.
+
+        Other series need not be prices: for those that are, call `Backtest.trade`.
+        """
+        if self.transform != "log_return" or self.horizon != 1:
+            return None
+        each = {
+            name: result._trade(self.cost, self.cash_rate, None, self.dates[[0, -1]])
+            for name, result in self.backtests.items()
+        }
+        names = ["model", "strategy"]
+        table = pd.concat({name: t.table for name, t in each.items()}, names=names)
+        rows = [row for row in table.index if row[1] != BUY_AND_HOLD]
+        rows.append((self.benchmark, BUY_AND_HOLD))
+        labels = pd.MultiIndex.from_tuples([*rows[:-1], ("market", BUY_AND_HOLD)], names=names)
+        equity, held = (
+            pd.concat(
+                [getattr(each[name], field)[rule] for name, rule in rows], axis=1, keys=labels
+            )
+            for field in ("equity", "positions")
+        )
+        periods = each[self.benchmark].periods_per_year
+        return Trading(table.loc[rows].set_axis(labels), equity, held, self.cost, periods)
+
+    @cached_property
+    def sentences(self) -> list[str]:
+        """The findings in words."""
+        tests = {loss: self.diebold_mariano(loss) for loss in ("nll", "mse")}
+        return [
+            *verdicts.against_benchmark(tests, self.benchmark, self.alpha),
+            verdicts.confidence_set(self.table["mcs_p"], self.alpha),
+            *verdicts.signs(self.table, self.alpha),
+            *verdicts.failures(self.table, self.left_out),
+        ]
+
+    def _each(self, table: str, column: str) -> pd.DataFrame:
+        columns = {name: getattr(b, table)[column] for name, b in self.backtests.items()}
+        return pd.DataFrame({name: values.loc[self.dates] for name, values in columns.items()})
+
+    def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
+        title = f"Comparison with {self.benchmark}, {date_span(self.dates)}, horizon {self.horizon}"
+        return title, self.table[[*_HEADLINE, "dm_nll_p", "mcs_p"]], self.sentences
+
+
+def _checked_benchmark(models: Mapping[str, Any], benchmark: str | None) -> str:
+    named = isinstance(models, Mapping) and all(isinstance(name, str) for name in models)
+    if not named or len(models) < 2:
+        raise SettingError("A comparison needs a dict of two or more models, each under a name.")
+    return list(models)[1] if benchmark is None else one_of("benchmark", benchmark, models)
+
+
+def _checked_alpha(alpha: float) -> float:
+    if not isinstance(alpha, float) or not 0 < alpha < 1:
+        raise SettingError(f"alpha is the size of a test, such as 0.05, not {alpha!r}.")
+    return alpha
+
+
+def _require_same(setting: str, values: dict[str, Any]) -> Any:
+    if len(set(values.values())) > 1:
+        raise SettingError(f"Scores compare only under one {setting}, and these differ: {values}.")
+    return next(iter(values.values()))

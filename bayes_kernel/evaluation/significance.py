@@ -1,0 +1,165 @@
+"""Statistical tests of forecasts. A test that is not defined for its data gives NaN."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayes_kernel.arrays import Array, Seed, generator
+from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.settings import whole_number
+
+RISK_LEVELS = (95, 99)
+MIN_DATES = 10
+
+# Losses that differ by less than this share of their size differ by rounding alone.
+_ROUNDING = 1e-12
+
+
+class Significance(NamedTuple):
+    statistic: float
+    p_value: float
+
+
+_UNDEFINED = Significance(np.nan, np.nan)
+
+
+def pesaran_timmermann(y: ArrayLike, forecast: ArrayLike) -> Significance:
+    """Are the signs right more often than chance would have them? One-sided."""
+    from statsmodels.stats.diagnostic import pesaran_timmermann as library_test
+
+    y, forecast = _paired(y, forecast)
+    if any(len(np.unique(values > 0)) < 2 for values in (y, forecast)):
+        return _UNDEFINED
+    result = library_test(y, forecast, alternative="larger")
+    return Significance(float(result.statistic), float(result.pvalue))
+
+
+def diebold_mariano(losses: ArrayLike, others: ArrayLike, *, horizon: int = 1) -> Significance:
+    """Do two series of losses have the same mean? Negative favours the first.
+
+    Two-sided, with a Newey-West variance and the correction of Harvey, Leybourne and Newbold.
+    """
+    from statsmodels.tsa.stattools import diebold_mariano_test
+
+    losses, others = _paired(losses, others)
+    too_few = len(losses) < max(MIN_DATES, 2 * whole_number("horizon", horizon))
+    if too_few or not _vary(losses, others):
+        return _UNDEFINED
+    # Bartlett weights shrink the last lags, so the window is twice the targets' overlap.
+    lags = max(2 * (horizon - 1), int(np.ceil(len(losses) ** (1 / 3))))
+    result = diebold_mariano_test(
+        np.zeros(len(losses)),
+        losses,
+        others,
+        lags=lags,
+        criterion=lambda _, loss: loss,
+        harvey_adj=True,
+        horizon=horizon,
+    )
+    return Significance(float(result.statistic), float(result.pvalue))
+
+
+def paired_t(scores: ArrayLike, others: ArrayLike) -> Significance:
+    """Do paired scores, one for each fold or series, have the same mean? Two-sided."""
+    from scipy.stats import ttest_rel
+
+    scores, others = _paired(scores, others)
+    if len(scores) < 2 or not _vary(scores, others):
+        return _UNDEFINED
+    result = ttest_rel(scores, others)
+    return Significance(float(result.statistic), float(result.pvalue))
+
+
+def kupiec(breaches: ArrayLike, probability: float) -> Significance:
+    """Is the value at risk breached at the rate `probability`? A likelihood ratio, χ²(1)."""
+    if not 0 < probability < 1:
+        raise SettingError(f"probability must lie between 0 and 1, not {probability!r}.")
+    breaches = np.asarray(breaches, dtype=bool)
+    if not len(breaches):
+        return _UNDEFINED
+    claimed = breaches.sum() * np.log(probability) + (~breaches).sum() * np.log1p(-probability)
+    return _chi_squared(2 * (_bernoulli_maximum(breaches) - claimed), 1)
+
+
+def christoffersen(breaches: ArrayLike, probability: float | None = None) -> Significance:
+    """Is a breach independent of the one before, χ²(1), and also at the rate given, χ²(2)?"""
+    breaches = np.asarray(breaches, dtype=bool)
+    before, after = breaches[:-1], breaches[1:]
+    if not len(after):
+        return _UNDEFINED
+    markov = _bernoulli_maximum(after[before]) + _bernoulli_maximum(after[~before])
+    independence = 2 * (markov - _bernoulli_maximum(after))
+    if probability is None:
+        return _chi_squared(independence, 1)
+    return _chi_squared(independence + kupiec(breaches, probability).statistic, 2)
+
+
+def model_confidence_set(
+    losses: pd.DataFrame, *, horizon: int = 1, reps: int = 1000, random_state: Seed = 0
+) -> pd.Series:
+    """A p-value for each column. Those above α form Hansen, Lunde and Nason's 1 − α set."""
+    from arch.bootstrap import MCS
+
+    values = losses.to_numpy(dtype=float)
+    p_values = pd.Series(np.nan, losses.columns, name="mcs_p")
+    if len(values) < max(MIN_DATES, 2 * horizon) or not np.isfinite(values).all():
+        return p_values
+    # The bootstrap divides by the spread of each difference, so of a set of models whose losses
+    # run in parallel only the best enters. Its equals share its p-value, and the rest are out.
+    means, entrants, twins = values.mean(axis=0), [], {}
+    for column in np.argsort(means, kind="stable"):
+        parallel = (e for e in entrants if not _vary(values[:, e], values[:, column]))
+        twins[column] = next(parallel, column)
+        if twins[column] == column:
+            entrants.append(column)
+    found = {entrants[0]: 1.0}
+    if len(entrants) > 1:
+        block = max(horizon, int(np.sqrt(len(values))))
+        sets = MCS(values[:, entrants], 0.05, reps, block, seed=generator(random_state))
+        sets.compute()
+        found = dict(zip(entrants, sets.pvalues["Pvalue"].sort_index(), strict=True))
+    for column, twin in twins.items():
+        equal = means[column] - means[twin] <= _ROUNDING * np.abs(values[:, twin]).max()
+        p_values.iloc[column] = found[twin] if equal else 0.0
+    return p_values
+
+
+def forecast_tests(predictions: pd.DataFrame) -> pd.DataFrame:
+    """The tests that need one model only."""
+    rows = {"pesaran_timmermann": pesaran_timmermann(predictions["y"], predictions["mean"])}
+    for level in RISK_LEVELS:
+        breaches, rate = predictions["y"] < -predictions[f"var_{level}"], (100 - level) / 100
+        rows[f"kupiec_{level}"] = kupiec(breaches, rate)
+        rows[f"independence_{level}"] = christoffersen(breaches)
+        rows[f"christoffersen_{level}"] = christoffersen(breaches, rate)
+    return pd.DataFrame(list(rows.values()), index=list(rows))
+
+
+def _paired(first: ArrayLike, second: ArrayLike) -> tuple[Array, Array]:
+    first, second = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+    if first.ndim != 1 or first.shape != second.shape:
+        raise DataError(
+            f"A paired test needs two series of one length, not shapes {first.shape} and "
+            f"{second.shape}."
+        )
+    return first, second
+
+
+def _vary(first: Array, second: Array) -> bool:
+    """Whether the differences are finite, and have a spread to divide by."""
+    if not (np.isfinite(first).all() and np.isfinite(second).all()):
+        return False
+    return bool(np.ptp(first - second) > _ROUNDING * np.abs(first).max())
+
+
+def _bernoulli_maximum(events: Array) -> float:
+    counts = np.array([events.sum(), (~events).sum()])
+    return float(special.xlogy(counts, counts / max(len(events), 1)).sum())
+
+
+def _chi_squared(statistic: float, dof: int) -> Significance:
+    statistic = max(float(statistic), 0.0)
+    return Significance(statistic, float(special.chdtrc(dof, statistic)))

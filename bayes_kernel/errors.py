@@ -57,5 +57,13 @@ class SelectionWarning(BayesKernelWarning):
     """The evidence supports none of the candidate inputs."""
 
 
+class WideTubeWarning(BayesKernelWarning):
+    """Every target lies within the tube of a support vector machine, which then learns nothing."""
+
+
 class FailedWindowWarning(BayesKernelWarning):
     """Some windows of a backtest failed. The others are kept."""
+
+
+class ReadingWarning(BayesKernelWarning):
+    """A file was read, but something in it should be checked."""

@@ -7,6 +7,8 @@ from pathlib import Path
 from bayes_kernel.errors import LimitError
 
 MAX_FILE_BYTES = 1 << 30
+MAX_FILE_CELLS = 200_000_000
+MAX_FILE_COLUMNS = 20_000
 MAX_LAGS = 1_000
 MAX_HORIZON = 2_500
 MAX_DRAWS = 100_000

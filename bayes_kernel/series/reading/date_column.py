@@ -1,0 +1,164 @@
+"""Which column holds the dates, and which others complete them."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.series.reading import options as hints
+from bayes_kernel.series.reading.date_spellings import date_spelling
+from bayes_kernel.series.reading.dates import formatted_dates
+from bayes_kernel.series.reading.numbers import is_number
+from bayes_kernel.series.reading.options import Options
+from bayes_kernel.series.reading.shapes import TEXT, Shapes, shape_of
+from bayes_kernel.series.reading.table import Column, Grid, folded, listed
+from bayes_kernel.series.reading.vocabulary import date_rank, month_number, words
+
+_SAMPLE_ROWS = 2000
+_PACKED = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])([0-3]\d(\d{4}|\d{6})?)?")
+_YEAR = re.compile(r"(1[6-9]|20)\d\d")
+_PARTS = {
+    "year": ("year", "yr", "jahr", "annee", "ano"),
+    "month": ("month", "mon", "mo", "monat", "mois", "mes"),
+    "day": ("day", "tag", "jour", "dia"),
+    "quarter": ("quarter", "qtr", "quartal"),
+    "time": ("time", "zeit", "uhrzeit", "heure", "hora"),
+}
+
+
+def dated_rows(column: Column, options: Options) -> np.ndarray:
+    """Which cells are spelt as dates."""
+    if options.date_format is not None:
+        return formatted_dates(column.cells.to_pandas().str.strip(), options.date_format).notna()
+    text = Shapes(column.cells)
+    dated = text.where([date_spelling(shape) is not None for shape in text.shapes])
+    # Among real dates, a bare number is a title's year or a footer's count.
+    plain = dated & ~text.where([is_number(shape) for shape in text.shapes])
+    return plain if 2 * plain.sum() > dated.sum() else dated
+
+
+def date_position(grid: Grid, options: Options) -> int:
+    rows = np.flatnonzero(grid.widths)[:_SAMPLE_ROWS]
+    if not len(rows):
+        raise DataError("The file is empty. Check that it is the right one.")
+    positions = range(int(grid.widths[rows].max()))
+    if options.date_column is not None:
+        position = _named_position(grid, rows, options.date_column, len(positions))
+        if dated_rows(grid.column(position, rows), options).any():
+            return position
+        raise DataError(
+            f"Column {options.date_column!r} holds no dates. Check {hints.DATE_COLUMN}, or pass "
+            f"{hints.DATE_FORMAT}."
+        )
+    merits = {j: merit for j in positions if (merit := _merit(grid, j, rows, options))}
+    if not merits:
+        raise _no_dates(grid, rows)
+    most = max(merit[0] for merit in merits.values())
+    return max(merits, key=lambda j: (2 * merits[j][0] > most, *merits[j][1:], -j))
+
+
+def _merit(grid: Grid, position: int, rows: np.ndarray, options: Options) -> tuple[int, ...] | None:
+    """How many dates a column has, whether they vary, and how surely it is the date column."""
+    column = grid.column(position, rows)
+    dated = dated_rows(column, options)
+    if not dated.any():
+        return None
+    titles = column.cells.take(np.flatnonzero(~dated[: np.flatnonzero(dated)[-1]])[:200])
+    names = set(titles.to_pylist())
+    rank = max(map(date_rank, names), default=0)
+    dates = column.cells.filter(pa.array(dated))
+    cells = [cell.strip() for cell in dates[:50].to_pylist()]
+    plain = options.date_format is not None or not is_number(shape_of(cells[-1]))
+    if plain and not rank and dated.sum() < 3 and len(rows) > 10 * dated.sum():
+        return None  # the date of a report whose own dates are not understood
+    if not plain:
+        # "Date" vouches for any number; "10 year" and "Day high" for none.
+        vouched = rank >= 2 or any(date_rank(name) and _is_period(name) for name in names)
+        years = position == 0 and all(map(_YEAR.fullmatch, cells)) and _evenly_spaced(cells)
+        if not (vouched or years or all(map(_PACKED.fullmatch, cells))):
+            return None
+    is_year = any(words(name) in _PARTS["year"] for name in names)
+    return int(dated.sum()), len(dates.unique()) > 1 or is_year, plain or rank > 1, rank
+
+
+def _is_period(name: str) -> bool:
+    return len(words(name).split()) == 1 or bool(re.search(r"time|period|unix", name, re.I))
+
+
+def _evenly_spaced(years: list[str]) -> bool:
+    return len(years) > 2 and set(np.diff([int(year) for year in years])) in ({1}, {-1})
+
+
+def _named_position(grid: Grid, rows: np.ndarray, wanted: str | int, width: int) -> int:
+    top = [grid.row(row) for row in rows[:200]]
+    if isinstance(wanted, str):
+        for cells in top:
+            names = [folded(cell) for cell in cells]
+            if len(cells) > 1 and folded(wanted) in names and not wanted.isdecimal():
+                return names.index(folded(wanted))
+    if str(wanted).isdecimal() and int(wanted) < width:
+        return int(wanted)
+    raise SettingError(
+        f"There is no column {wanted!r}. Give {hints.DATE_COLUMN} a position from 0, or one of "
+        f"{listed(max(top, key=len))}."
+    )
+
+
+def _no_dates(grid: Grid, rows: np.ndarray) -> DataError:
+    for row in rows[:20]:
+        shapes = [shape_of(cell) for cell in grid.row(row)[:50]]
+        if sum(bool(date_spelling(s)) and not is_number(s) for s in shapes) > 2:
+            return DataError(
+                f"The dates run across {grid.places.name(row)}. Transpose the table, so that "
+                "each date has a row."
+            )
+    if len(rows) == 1:
+        return DataError("The file has one row, and no dates. Check that it is the right one.")
+    middle = rows[len(rows) // 2]
+    return DataError(
+        f"No column of dates was found: {grid.places.name(middle)} holds "
+        f"{listed([cell[:40] for cell in grid.row(middle)], 6)}. Name the column with "
+        f"{hints.DATE_COLUMN}, or its spelling with {hints.DATE_FORMAT}."
+    )
+
+
+def with_date_parts(
+    columns: list[Column], position: int, options: Options
+) -> tuple[Column, list[Column]]:
+    """The dates, joined with any columns of months, days or times; and the other columns."""
+    dates, others = columns[position], columns[:position] + columns[position + 1 :]
+    first = date_spelling(shape_of(dates.cells[0].as_py()))
+    if options.date_format is not None or first is None:
+        return dates, others
+    parts = {part: c for c in others for part in _PARTS if words(c.name) in _PARTS[part]}
+    joins: list[tuple[str, Column]] = []
+    if first.family == "year" and "month" in parts:
+        joins = [("-", parts[part]) for part in ("month", "day") if part in parts]
+    elif first.family == "year" and "quarter" in parts:
+        joins = [("Q", parts["quarter"])]
+    whole_days = first.family in ("iso", "either", "named", "compact") or len(joins) == 2
+    clock = parts.get("time") or next((c for c in others[position : position + 1]), None)
+    if whole_days and "hour" not in first.fields and clock and _is_clock(clock, "time" in parts):
+        joins.append((" ", clock))
+    cells = pc.utf8_trim_whitespace(dates.cells) if joins else dates.cells
+    for gap, part in joins:
+        cells = pc.binary_join_element_wise(cells, _part_text(gap, part), pa.scalar(gap, TEXT))
+    taken = [part.name for _, part in joins]
+    return Column(dates.name, cells), [column for column in others if column.name not in taken]
+
+
+def _is_clock(column: Column, named: bool) -> bool:
+    shape = shape_of(column.cells[0].as_py())
+    return bool(re.match(r"00?:00", shape)) or (named and shape == "000000")
+
+
+def _part_text(gap: str, part: Column) -> pa.Array:
+    encoded = part.cells.dictionary_encode()
+    cells = [cell.strip() for cell in encoded.dictionary.to_pylist()]
+    if gap == " ":
+        cells = [re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", cell) for cell in cells]
+    else:
+        cells = [str(month_number(cell) or cell.lstrip("QqMm")) for cell in cells]
+    return pa.array(cells, TEXT).take(encoded.indices)

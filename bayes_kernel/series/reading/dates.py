@@ -1,0 +1,255 @@
+"""A column of dates, read in one format from top to bottom."""
+
+import datetime
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.series.reading import options as hints
+from bayes_kernel.series.reading.date_spellings import DateSpelling, date_spelling
+from bayes_kernel.series.reading.options import Options
+from bayes_kernel.series.reading.shapes import Shapes, whole_numbers
+from bayes_kernel.series.reading.table import Column, Places, Remarks
+
+_PERIODS = ("week", "month", "quarter", "half-year", "year")
+_YEARS = (1000, 2999)
+_MICROSECOND = np.timedelta64(1, "us")
+_SECOND = np.timedelta64(1, "s")
+
+
+def parsed_dates(
+    column: Column, places: Places, options: Options, remarks: Remarks
+) -> pd.DatetimeIndex:
+    if options.date_format is None:
+        return _DateColumn(column, places, remarks).index(options.dayfirst).rename(column.name)
+    cells = column.cells.to_pandas().str.strip()
+    dates = formatted_dates(cells, options.date_format)
+    if dates.hasnans:
+        row = dates.isna().argmax()
+        raise DataError(
+            f"{cells[row]!r} in {places.name(row)} is not a date of the form "
+            f"{options.date_format!r}. Correct it, or {hints.DATE_FORMAT}."
+        )
+    return dates.rename(column.name)
+
+
+def formatted_dates(cells: pd.Series, date_format: str) -> pd.DatetimeIndex:
+    """Dates in the caller's format, and NaT for other cells."""
+    try:
+        dates = pd.to_datetime(cells, format=date_format, errors="coerce", utc="%z" in date_format)
+    except Exception as error:  # a repeated directive fails inside the re module
+        raise SettingError(f"date_format={date_format!r} cannot be used: {error}.") from None
+    return pd.DatetimeIndex(dates).as_unit("us")
+
+
+class _DateColumn:
+    def __init__(self, column: Column, places: Places, remarks: Remarks) -> None:
+        self.text, self.places, self.remarks = Shapes(column.cells), places, remarks
+        self.spellings = self._spellings()
+        self.family = self.spellings[0].family
+        self.short_years = self.spellings[0].style.endswith(" 00")
+        self.fields: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(self.text), np.int64))
+        for code, rows, digits in self.text.groups([True] * len(self.spellings)):
+            self._read_fields(self.spellings[code], rows, digits)
+
+    def _spellings(self) -> list[DateSpelling]:
+        spellings = [date_spelling(shape) for shape in self.text.shapes]
+        self._refuse(
+            self.text.where([spelling is None for spelling in spellings]),
+            f"is not a date. Correct it, or pass {hints.DATE_FORMAT}",
+        )
+        known = [spelling for spelling in spellings if spelling]
+        styles = [(spelling.style, spelling.zone_hours is None) for spelling in known]
+        self._refuse(
+            self.text.where([style != styles[0] for style in styles]),
+            f"is not written like {self._quote(0)}. Write all the dates in one way",
+        )
+        return known
+
+    def _read_fields(self, spelling: DateSpelling, rows: np.ndarray, digits: np.ndarray) -> None:
+        for name, span in spelling.fields.items():
+            if name == "fraction":  # in thousand-millionths
+                kept = digits[:, span][:, :9]
+                self.fields[name][rows] = whole_numbers(kept) * 10 ** (9 - kept.shape[1])
+            else:
+                self.fields[name][rows] = whole_numbers(digits[:, span])
+        if spelling.month:
+            self.fields["month"][rows] = spelling.month
+        if spelling.half:
+            hour = self.fields["hour"][rows]
+            on_the_dial = hour % 12 + 12 * (spelling.half == "p")
+            self.fields["hour"][rows] = np.where(
+                hour > 12, hour + 99 * (spelling.half == "a"), on_the_dial
+            )
+        if spelling.zone_hours is not None:
+            written = 60 * self.fields["zone_hour"][rows] + self.fields["zone_minute"][rows]
+            self.fields["offset"][rows] = 60 * spelling.zone_hours + spelling.zone_sign * written
+
+    def index(self, dayfirst: bool | None) -> pd.DatetimeIndex:
+        if self.family in ("serial", "unix"):
+            return self._counted_from_epoch()
+        days = self._settled(self._candidates(dayfirst))
+        if self.family in _PERIODS:
+            self.remarks.notes.append(f"Each {self.family} is dated by its first day.")
+        if self.short_years:
+            first, last = (day.astype("M8[Y]") for day in (days.min(), days.max()))
+            self.remarks.notes.append(f"Two-digit years were read as {first} to {last}.")
+        return self._with_times(days)
+
+    def _counted_from_epoch(self) -> pd.DatetimeIndex:
+        count, fraction = self.fields["count"], self.fields["fraction"]
+        if self.family == "serial":
+            self.remarks.notes.append("Dates were read as Excel's day numbers (1900 system).")
+            seconds = 86_400 * count + np.rint(86_400e-9 * fraction).astype(np.int64)
+            return pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds * _SECOND)
+        self.remarks.notes.append("Dates were read as Unix times, in UTC.")
+        times = pd.DatetimeIndex((1_000_000 * count + fraction // 1000).astype("M8[us]"))
+        return times if times.is_normalized else times.tz_localize("UTC")
+
+    def _candidates(self, dayfirst: bool | None) -> dict[str, np.ndarray]:
+        """The days under each order of the fields that is open; NaT where there is no such day."""
+        fields = self.fields
+        if self.family == "compact":
+            packed = fields["packed"]
+            days = _days(packed // 10_000, packed // 100 % 100, packed % 100)
+            if np.isnat(days).mean() < 0.5:
+                return {"year": days}
+            first, middle, year = packed // 1_000_000, packed // 10_000 % 100, packed % 10_000
+        else:
+            first, middle, year = fields["first"], fields["middle"], self._years(fields["year"])
+        if self.family not in ("either", "compact"):
+            return {"year": self._unambiguous_days(year)}
+        orders = {"day": _days(year, middle, first), "month": _days(year, first, middle)}
+        if dayfirst is not None:
+            order = "day" if dayfirst else "month"
+            self._refuse(
+                np.isnat(orders[order]),
+                f"is not a date with the {order} first. Correct it, or check {hints.DAY_ORDER}",
+            )
+            return {order: orders[order]}
+        if self.short_years and all(s.fields["first"].stop == 2 for s in self.spellings):
+            year_first = _days(self._years(first), middle, fields["year"])
+            if not any(_plainly_better(days, year_first) for days in orders.values()):
+                orders["year"] = year_first
+        return orders
+
+    def _years(self, years: np.ndarray) -> np.ndarray:
+        return _with_century(years) if self.short_years else years
+
+    def _unambiguous_days(self, year: np.ndarray) -> np.ndarray:
+        fields, one = self.fields, np.ones_like(year)
+        if self.family == "week":
+            fourth = _days(year, one, 4 * one)  # 4 January is always in week 1
+            monday = fourth - (fourth.astype(np.int64) + 3) % 7 + 7 * (fields["week"] - 1)
+            in_year = (monday + 3).astype("M8[Y]") == fourth.astype("M8[Y]")
+            return np.where(in_year, monday, np.datetime64("NaT", "D"))
+        if self.family == "month" and self.short_years:
+            repeats = np.diff(fields["month"]) == 0
+            if 2 * repeats.sum() > len(repeats):
+                raise DataError(f"{self._quote(0)} may be a day with no year. Write years in full.")
+        month = {
+            "quarter": 3 * fields["quarter"] - 2,
+            "half-year": 6 * fields["semester"] - 5,
+            "year": one,
+        }.get(self.family, fields["month"])
+        return _days(year, month, one if self.family in _PERIODS else fields["day"])
+
+    def _settled(self, orders: dict[str, np.ndarray]) -> np.ndarray:
+        valid = {order: days for order, days in orders.items() if not np.isnat(days).any()}
+        if not valid:
+            self._refuse_every_order(orders)
+        (order, days), *rivals = valid.items()
+        for _, other in rivals:
+            if (days != other).any():
+                row = (days != other).argmax()
+                remedy = hints.DAY_ORDER
+                if "year" in valid:
+                    remedy += f" or, if the year is first, a {hints.DATE_FORMAT} like '%y-%m-%d'"
+                raise DataError(
+                    f"{self._quote(row)} may be {days[row]} or {other[row]}, and no other date "
+                    f"says which. Pass {remedy}."
+                )
+        if len(orders) > 1:
+            self._require_more_than_a_slip(order, orders)
+            self.remarks.notes.append(f"Dates were read with the {order} first.")
+        return days
+
+    def _require_more_than_a_slip(self, order: str, orders: dict[str, np.ndarray]) -> None:
+        """One mistyped date must not turn all the others round."""
+        for rival in orders.values():
+            failed = np.isnat(rival)
+            lone = failed.sum() == 1 and len(rival) > 3
+            if lone and _in_order(rival[~failed]) and not _in_order(orders[order]):
+                self._refuse(
+                    failed,
+                    f"alone has the {order} first, and is out of order. Correct it, or pass "
+                    f"{hints.DAY_ORDER}",
+                )
+
+    def _refuse_every_order(self, orders: dict[str, np.ndarray]) -> None:
+        failures = {order: np.isnat(days) for order, days in orders.items() if order != "year"}
+        failures = failures or {"year": np.isnat(orders["year"])}
+        self._refuse(
+            np.logical_and.reduce(list(failures.values())),
+            f"is not a day of the calendar. Correct it, or pass {hints.DATE_FORMAT}",
+        )
+        raise DataError(
+            f"{self._quote(failures['month'].argmax())} has the day first, and "
+            f"{self._quote(failures['day'].argmax())} the month. Write all the dates in one way."
+        )
+
+    def _with_times(self, days: np.ndarray) -> pd.DatetimeIndex:
+        hour, minute, second = (self.fields[name] for name in ("hour", "minute", "second"))
+        seconds, offset = 3600 * hour + 60 * minute + second, self.fields["offset"]
+        self._refuse(
+            (seconds > 86_400) | (minute > 59) | (second > 59) | (abs(offset) > 18 * 60),
+            "has no such time of day. Correct it",
+        )
+        clock = seconds * _SECOND + self.fields["fraction"] // 1000 * _MICROSECOND
+        local = pd.DatetimeIndex(days + clock)
+        # Midnight in the market's zone stands for the day, which UTC could move to the one before.
+        if self.spellings[0].zone_hours is None or local.is_normalized:
+            return local
+        if (offset == offset[0]).all():
+            return local.tz_localize(datetime.timezone(datetime.timedelta(minutes=int(offset[0]))))
+        self.remarks.notes.append("The offset from UTC varies, so times were converted to UTC.")
+        return pd.DatetimeIndex(days + clock - 60 * offset * _SECOND).tz_localize("UTC")
+
+    def _quote(self, row: int | np.integer) -> str:
+        return f"{self.text.cell(int(row))} in {self.places.name(row)}"
+
+    def _refuse(self, faulty: np.ndarray, complaint: str) -> None:
+        if faulty.any():
+            raise DataError(f"{self._quote(faulty.argmax())} {complaint}.")
+
+
+def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    exists = (year >= _YEARS[0]) & (year <= _YEARS[1]) & (month >= 1) & (month <= 12)
+    return np.where(exists & (days.astype("M8[M]") == months), days, np.datetime64("NaT", "D"))
+
+
+def _in_order(values: np.ndarray) -> bool:
+    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
+
+
+def _with_century(years: np.ndarray) -> np.ndarray:
+    """The latest years that start in the past. Rows in order may run across centuries."""
+    now = datetime.date.today().year
+    running = np.unwrap(years, period=100)
+    if not _in_order(running):
+        return now - (now - years) % 100
+    return running + 100 * (min(now - running.min(), now + 10 - running.max()) // 100)
+
+
+def _plainly_better(year_last: np.ndarray, year_first: np.ndarray) -> bool:
+    """Whether to dismiss 31/01/24 as a day of 2031: it breaks the order, or makes days years."""
+    if np.isnat(year_last).any() or np.isnat(year_first).any() or len(year_last) < 2:
+        return False
+    step, rival_step = (
+        np.median(abs(np.diff(days).astype(int))) for days in (year_last, year_first)
+    )
+    return _in_order(year_last) and (not _in_order(year_first) or (step <= 7 and rival_step >= 365))

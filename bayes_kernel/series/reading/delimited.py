@@ -1,0 +1,101 @@
+"""Delimited text to a grid of cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bayes_kernel.errors import FileError
+from bayes_kernel.series.reading.date_spellings import date_spelling
+from bayes_kernel.series.reading.numbers import is_number
+from bayes_kernel.series.reading.shapes import shape_of
+from bayes_kernel.series.reading.table import Grid, Places, flattened, require_room
+
+# On a tie the earlier wins: a comma is the likeliest to be part of a cell.
+_DELIMITERS = "\t;|,"
+_DECLARED = re.compile(rb'"?sep=([\t;|,: ^~])"?[,;\t]*\n', re.I)
+_BLOCK_ROWS = 500
+_SAMPLE_BYTES = 1 << 18
+# Appended as a last line. If it comes out as part of a cell, a quotation mark was left open.
+_END = "\x1a"
+
+
+def delimited_grid(data: bytes) -> Grid:
+    """The cells of UTF-8 text with LF line ends."""
+    if declared := _DECLARED.match(data):
+        delimiter, data = declared[1].decode(), data[declared.end() :]
+    else:
+        delimiter = _delimiter(data)
+    _require_room(data, delimiter)
+    ended = data + (b"" if data.endswith(b"\n") else b"\n") + _END.encode()
+    reader = _reader(io.TextIOWrapper(io.BytesIO(ended), "utf-8", newline="\n"), delimiter)
+    try:
+        cells, bounds = flattened(iter(lambda: list(islice(reader, _BLOCK_ROWS)), []))
+    except csv.Error:
+        raise FileError(
+            f"A cell that reaches line {reader.line_num} is too long for a table. Look above it "  # type: ignore[attr-defined]
+            "for a quotation mark that is never closed."
+        ) from None
+    lines = np.arange(1, len(bounds)) + bool(declared)
+    if len(lines) < ended.count(b"\n") + 1:
+        breaks = pc.count_substring(cells, "\n").to_numpy()
+        lines += np.concatenate([[0], breaks.cumsum()])[bounds[:-1]]
+        for cell in np.flatnonzero(breaks):
+            line = lines[np.searchsorted(bounds, cell, side="right") - 1]
+            _require_closed(cells[int(cell)].as_py(), delimiter, line)
+    return Grid(cells, bounds[:-1], Places(lines[:-1]), delimiter)
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _require_room(data: bytes, delimiter: str) -> None:
+    n_rows = data.count(b"\n") + 1
+    require_room(n_rows, 1, len(data))
+    if delimiter != " ":
+        require_room(n_rows, round(data.count(delimiter.encode()) / n_rows) + 1, len(data))
+    else:
+        require_room(n_rows, len(data) // (8 * n_rows), len(data))
+
+
+def _require_closed(cell: str, delimiter: str, line: int) -> None:
+    """A cell may hold line breaks, but not rows of the table."""
+    if cell.endswith(_END) or _score(cell.split("\n")[1:], delimiter)[0]:
+        raise FileError(
+            f"A quotation mark in line {line} is not closed. Correct it or, if the file was cut "
+            "short, fetch it again."
+        )
+
+
+def _delimiter(data: bytes) -> str:
+    """The delimiter under which most lines hold a date and a number."""
+    lines = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")
+    lines = [line for line in lines if line.strip()]
+    lines = lines[:: len(lines) // 60 + 1]
+    scores = {delimiter: _score(lines, delimiter) for delimiter in _DELIMITERS}
+    best = max(scores, key=lambda delimiter: scores[delimiter])
+    if 2 * scores[best][1] < _score(lines, " ")[0]:
+        return " "
+    return best if any(scores[best]) else ","
+
+
+def _score(lines: list[str], delimiter: str) -> tuple[int, int, int]:
+    """Of the lines that split: how many have a date and a number; either one; anything."""
+    both = either = split = 0
+    for line in lines:
+        with suppress(csv.Error):
+            cells = next(_reader([line], delimiter), [])
+            if len(cells) > 1:
+                shapes = [shape_of(cell) for cell in cells[:40]]
+                kinds = [(bool(date_spelling(shape)), is_number(shape)) for shape in shapes]
+                known = [kind for kind in kinds if any(kind)]
+                both += len(known) > 1 and all(map(any, zip(*known, strict=True)))
+                either += bool(known)
+                split += 1
+    return both, either, split

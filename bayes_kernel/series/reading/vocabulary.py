@@ -1,0 +1,68 @@
+"""The words of dates and headers, in the languages that data vendors commonly use."""
+
+import re
+import unicodedata
+
+_MONTHS = (
+    "january januar janner janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz maerz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_DATE_NAMES = re.compile(
+    r"\b(dates?|datum|data|fecha|dato|дата|datetime|timestamp|tarih|dt|ds|yyyymm(dd)?)\b"
+    r"|[a-z]{4}date\b|日付|日期|날짜"
+)
+_PERIOD_NAMES = re.compile(
+    r"\b(time|period[eo]?|day|week|month|quarter|year|zeit(raum)?|tag|monat|jahr|annee|mois|ano"
+    r"|epoch|unix)\b"
+)
+# In order of preference.
+TARGET_NAMES = (
+    r"adj(usted)? ?(close|price)|close adj(usted)?",
+    r"close|close last|clos(e|ing) price|schluss(kurs)?|cloture|cierre",
+    r"price|last|px last|last price|settle|zuletzt|dernier|ultimo|kurs",
+    r"value|obs value",
+)
+
+
+def words(name: str) -> str:
+    """A name in lower case, without accents or punctuation."""
+    letters = unicodedata.normalize("NFD", name.casefold())
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", plain)))
+
+
+def month_number(word: str) -> int | None:
+    """The month that a name, or its first three letters or more, can only mean."""
+    start = words(word)
+    months = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if len(start) >= 3 and any(name.startswith(start) for name in names.split())
+    ]
+    return months[0] if len(months) == 1 else None
+
+
+def date_rank(name: str) -> int:
+    """How surely a header names the dates: 3 for "Date", 2 for "Trade date", 1 for "Period"."""
+    plain = words(name[:60])
+    if len(plain.split()) > 4:
+        return 0
+    if _DATE_NAMES.search(plain):
+        return 3 if _DATE_NAMES.fullmatch(plain) else 2
+    return 1 if _PERIOD_NAMES.search(plain) else 0
+
+
+def target_rank(name: str) -> int | None:
+    """The place of a header among the usual names of a price."""
+    plain = words(name[:60])
+    return next((i for i, names in enumerate(TARGET_NAMES) if re.fullmatch(names, plain)), None)

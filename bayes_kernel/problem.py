@@ -1,12 +1,12 @@
 """The statement of the model that `evidence` and `gp` each solve in their own way.
 
     yᵢ = f(xᵢ) + b + eᵢ,    f ~ GP(0, K/μ),    b flat,
-    log Var eᵢ = −log ζ + offsetᵢ + βᵀzᵢ + g(zᵢ).
+    log Var eᵢ = −log ζ + offsetᵢ + L tanh((βᵀzᵢ + g(zᵢ)) / L).
 
 Under constant noise only the offset remains, as minus the log of the sample's weight.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +57,9 @@ class NoiseDesign:
     β ~ N(0, linear_sd²), and g = basis · v with v ~ N(0, τ²), where log τ is centred on
     log `amplitude`. log ζ has a Student-t prior in place of the flat one.
 
+    The regression s = βᵀz + g enters as L tanh(s/L), with L = `limit`. Without that, tied targets
+    such as a run of zero returns would drive their variance to 0 and the likelihood to infinity.
+
     The free variables are u, with vₖ = uₖ τ / √(1 + τ²λₖ) and so uₖ ~ N(0, 1 + τ²λₖ), where λₖ
     is the Fisher `information` of the k-th of the orthogonal basis functions. The posterior of u
     then has about unit width at every τ: NUTS meets no funnel, and the joint mode puts τ where
@@ -70,6 +73,10 @@ class NoiseDesign:
     amplitude: float
     log_zeta_mean: float
     log_zeta_scale: float
+    limit: float
+
+    def of_rows(self, rows: Array | slice) -> "NoiseDesign":
+        return replace(self, linear=self.linear[rows], basis=self.basis[rows])
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -241,7 +240,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         offset, design = noise_rows(slice(0, len(X)))
         for index, point in enumerate(points):
             own = slice(index, None, len(points))
-            part = design and replace(design, linear=design.linear[own], basis=design.basis[own])
+            part = design and design.of_rows(own)
             noise[own] = variance_at(offset[own], part, point)
         return Predictive(*moments, noise, np.array([point.nu for point in points])[draw])
 
@@ -265,7 +264,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
 
         def noise_rows(rows: slice) -> tuple[Array, NoiseDesign | None]:
             at, design = targets[rows], problem.noise
-            part = design and replace(design, linear=design.linear[at], basis=design.basis[at])
+            part = design and design.of_rows(at)
             return problem.offset[at], part
 
         return self._with_noise(np.swapaxes(moments, 0, 1), noise_rows)

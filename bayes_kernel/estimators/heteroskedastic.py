@@ -25,10 +25,11 @@ from bayes_kernel.priors import weighted_variance
 from bayes_kernel.problem import NoiseDesign, Problem
 from bayes_kernel.settings import positive_number, whole_number
 
-# Prior scales of the level, the slopes and the kernel term of the log variance. With an offset
-# the regression only corrects a forecast; without one it has the whole shape to find.
-_CORRECTING = (0.1, 0.05, 0.05)
-_FINDING = (2.0, 1.0, 1.0)
+# Prior scales of the level, the slopes and the kernel term of the log variance, and the
+# regression's limit. With an offset it only corrects a forecast; without one it has the whole
+# shape to find.
+_CORRECTING = (0.1, 0.05, 0.05, 4.0)
+_FINDING = (2.0, 1.0, 1.0, 8.0)
 
 
 class HeteroskedasticLSSVR(KernelRegressor):
@@ -173,9 +174,10 @@ class HeteroskedasticLSSVR(KernelRegressor):
     def _design(self, problem: Problem, Z: Array) -> NoiseDesign:
         linear, basis = self.noise_map_(Z)
         if self.noise_arguments_[1]:
-            (level_sd, slope_sd, amplitude), log_variance = _CORRECTING, self.offset_mean_
+            level_sd, slope_sd, amplitude, limit = _CORRECTING
+            log_variance = self.offset_mean_
         else:
-            level_sd, slope_sd, amplitude = _FINDING
+            level_sd, slope_sd, amplitude, limit = _FINDING
             slope_sd /= np.sqrt(Z.shape[1])
             log_variance = np.log(weighted_variance(problem.y, np.exp(-problem.offset)))
         if self.noise_slope_sd is not None:
@@ -186,7 +188,7 @@ class HeteroskedasticLSSVR(KernelRegressor):
         information = 0.5 * np.einsum("ij,ij->j", basis, basis)
         slope_sds = np.full(Z.shape[1], slope_sd)
         return NoiseDesign(
-            linear, slope_sds, basis, information, amplitude, -log_variance, level_sd
+            linear, slope_sds, basis, information, amplitude, -log_variance, level_sd, limit
         )
 
     def _on_rows(self, X: Array, y: Array, rows: Rows, X_noise: Any, noise_offset: Any) -> Problem:

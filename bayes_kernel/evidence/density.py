@@ -115,9 +115,10 @@ def _log_variance_slopes(solution: Solution) -> dict[str, Array]:
     if design is not None:
         scales = noise.basis_scales(design, point.tau)
         by_tau = scales * point.u / (1 + point.tau**2 * design.information)
-        slopes["beta"] = design.linear
-        slopes["log_tau"] = (design.basis @ by_tau)[:, None]
-        slopes["u"] = design.basis * scales
+        unsaturated = 1 - noise.saturation(design, point)[:, None] ** 2
+        slopes["beta"] = unsaturated * design.linear
+        slopes["log_tau"] = unsaturated * (design.basis @ by_tau)[:, None]
+        slopes["u"] = unsaturated * design.basis * scales
     return {name: slope for name, slope in slopes.items() if name in problem.coordinates}
 
 

@@ -19,11 +19,15 @@ def noise_variance(problem: Problem, point: Hyperparameters) -> Array:
 
 def variance_at(offset: Array, design: NoiseDesign | None, point: Hyperparameters) -> Array:
     """1/ζᵢ for the rows that `offset` and `design` describe."""
-    log_variance = offset
     if design is not None:
-        coefficients = basis_scales(design, point.tau) * point.u
-        log_variance = offset + design.linear @ point.beta + design.basis @ coefficients
-    return np.exp(np.clip(log_variance, -300, 300)) / point.zeta
+        offset = offset + design.limit * saturation(design, point)
+    return np.exp(offset) / point.zeta
+
+
+def saturation(design: NoiseDesign, point: Hyperparameters) -> Array:
+    """The regression of the log variance, as a share of its limit."""
+    coefficients = basis_scales(design, point.tau) * point.u
+    return np.tanh((design.linear @ point.beta + design.basis @ coefficients) / design.limit)
 
 
 def information_ratio(nu: float) -> float:

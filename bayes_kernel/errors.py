@@ -61,6 +61,10 @@ class WideTubeWarning(BayesKernelWarning):
     """Every target lies within the tube of a support vector machine, which then learns nothing."""
 
 
+class VolatilityFloorWarning(BayesKernelWarning):
+    """A volatility model predicted a standard deviation near or below zero, which was raised."""
+
+
 class FailedWindowWarning(BayesKernelWarning):
     """Some windows of a backtest failed. The others are kept."""
 

@@ -47,8 +47,8 @@ def assembled(table: Table, source: str, options: Options, remarks: Remarks) -> 
             remarks.dropped.append(f"the {kind} column{'s' * (len(names) > 1)} {listed(names, 8)}")
     _remark_on_columns(columns, values, remarks)
     frame = _one_row_a_date(pd.DataFrame(values, index=dates), table.places, remarks)
-    account = (tuple(part) for part in (remarks.dropped, remarks.notes, remarks.doubts))
-    return Reading(frame, source, *account, text_columns=text, faulty_columns=faulty)  # type: ignore[misc]
+    dropped, notes, doubts = map(tuple, (remarks.dropped, remarks.notes, remarks.doubts))
+    return Reading(frame, source, dropped, notes, doubts, text, faulty)
 
 
 def _without(marks: list[str], column: Column) -> Column:

@@ -53,9 +53,9 @@ def date_position(grid: Grid, options: Options) -> int:
             f"{hints.DATE_FORMAT}."
         )
     merits = {j: merit for j in positions if (merit := _merit(grid, j, rows, options))}
-    if not merits:
+    most = max((merit[0] for merit in merits.values()), default=0)
+    if not most or (most == 1 and len(merits) > 2):
         raise _no_dates(grid, rows)
-    most = max(merit[0] for merit in merits.values())
     return max(merits, key=lambda j: (2 * merits[j][0] > most, *merits[j][1:], -j))
 
 

@@ -16,33 +16,57 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256"]
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．／：", "0123456789./:")
+_NUL_PADDING = re.compile(rb'(?<=[^\d.\0])\0{1,255}(?=[",;\t\r\n]|$)')
+_OTHER_FORMATS = re.compile(
+    rb'\s*(<(!doctype|html|\?xml|table|head|body)|\[\s*[\[{]|\{\s*"|%pdf)', re.IGNORECASE
+)
 _NOT_TEXT = "Save the table as CSV, Excel or Parquet"
 
 
 def as_utf8(data: bytes, encoding: str | None, remarks: Remarks) -> bytes:
     """The text with no byte-order mark, and with LF line ends."""
-    encoding = encoding or _marked_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeError as error:
-        if encoding:
-            raise FileError(
-                f"The file is not {encoding} text throughout ({error}). Save it again, or pass "
-                f"the right {hints.ENCODING}."
-            ) from None
-        remarks.guessed_encoding = _code_page(data)
-        remarks.notes.append(f"The text is not UTF-8, and was read as {remarks.guessed_encoding}.")
-        text = data.decode(remarks.guessed_encoding, errors="replace")
-    data = text.lstrip("\ufeff").rstrip("\x1a").encode(errors="replace")
+    data = (
+        _decoded(data, encoding, remarks).lstrip("\ufeff").rstrip("\x1a").encode(errors="replace")
+    )
+    if b"\0" in data:
+        data = _NUL_PADDING.sub(b"", data)
     if b"\0" in data:
         raise FileError(
             f"The file is damaged, or is not text. {_NOT_TEXT}, or pass {hints.ENCODING}."
         )
-    if re.match(
-        rb"\s*(<(!doctype|html|\?xml|table|head|body)|[\[{]\s*[\[{]|\{\s*\"|%pdf)", data[:200], re.I
-    ):
+    if _OTHER_FORMATS.match(data[:200]):
         raise FileError(f"The file is a web page, XML, JSON or PDF, not a table. {_NOT_TEXT}.")
-    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not data.isascii() and b"\xef\xbc" in data:
+        data = with_plain_digits(data.decode()).encode()
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data
+
+
+def with_plain_digits(text: str) -> str:
+    """Text with the full-width digits of East Asian keyboards as ASCII."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
+def _decoded(data: bytes, given: str | None, remarks: Remarks) -> str:
+    encoding = given or _marked_encoding(data) or "utf-8"
+    try:
+        return data.decode(encoding)
+    except UnicodeError as error:
+        if given or encoding != "utf-8":
+            raise FileError(
+                f"The file is not {encoding} text throughout ({error}). Save it again, or pass "
+                f"the right {hints.ENCODING}."
+            ) from None
+    text = data.decode(errors="replace")
+    n_accented = len(text) - len(text.encode("ascii", "ignore"))
+    if data.startswith(codecs.BOM_UTF8) or 2 * text.count("\ufffd") < n_accented:
+        remarks.notes.append("A few bytes are not UTF-8, as the rest is, and were blanked out.")
+        return text
+    remarks.guessed_encoding = _code_page(data)
+    remarks.notes.append(f"The text is not UTF-8, and was read as {remarks.guessed_encoding}.")
+    return data.decode(remarks.guessed_encoding, errors="replace")
 
 
 def _marked_encoding(data: bytes) -> str | None:

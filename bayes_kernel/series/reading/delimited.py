@@ -3,17 +3,19 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_kernel.errors import FileError
 from bayes_kernel.series.reading.date_spellings import date_spelling
 from bayes_kernel.series.reading.numbers import is_number
-from bayes_kernel.series.reading.shapes import shape_of
+from bayes_kernel.series.reading.shapes import TEXT, shape_of
 from bayes_kernel.series.reading.table import Grid, Places, flattened, require_room
 
 # On a tie the earlier wins: a comma is the likeliest to be part of a cell.
@@ -32,16 +34,29 @@ def delimited_grid(data: bytes) -> Grid:
     else:
         delimiter = _delimiter(data)
     _require_room(data, delimiter)
+    split = _split_with_quotes if b'"' in data or delimiter == " " else _split
+    return split(data, delimiter, 2 if declared else 1)
+
+
+def _split(data: bytes, delimiter: str, first_line: int) -> Grid:
+    """Without quotation marks every delimiter ends a cell, and Arrow can do the cutting."""
+    lines = pc.split_pattern(pa.array([data], pa.large_binary()).cast(TEXT), "\n").values
+    rows = pc.split_pattern(pc.if_else(pc.equal(lines, ""), None, lines), delimiter)
+    bounds = rows.offsets.to_numpy().astype(np.int64)
+    return Grid(rows.values, bounds, Places(first_line + np.arange(len(rows))), delimiter)
+
+
+def _split_with_quotes(data: bytes, delimiter: str, first_line: int) -> Grid:
     ended = data + (b"" if data.endswith(b"\n") else b"\n") + _END.encode()
     reader = _reader(io.TextIOWrapper(io.BytesIO(ended), "utf-8", newline="\n"), delimiter)
     try:
         cells, bounds = flattened(iter(lambda: list(islice(reader, _BLOCK_ROWS)), []))
     except csv.Error:
         raise FileError(
-            f"A cell that reaches line {reader.line_num} is too long for a table. Look above it "  # type: ignore[attr-defined]
+            f"A cell that reaches line {reader.line_num} is too long for a table. Look above it "
             "for a quotation mark that is never closed."
         ) from None
-    lines = np.arange(1, len(bounds)) + bool(declared)
+    lines = first_line + np.arange(len(bounds) - 1)
     if len(lines) < ended.count(b"\n") + 1:
         breaks = pc.count_substring(cells, "\n").to_numpy()
         lines += np.concatenate([[0], breaks.cumsum()])[bounds[:-1]]
@@ -51,7 +66,7 @@ def delimited_grid(data: bytes) -> Grid:
     return Grid(cells, bounds[:-1], Places(lines[:-1]), delimiter)
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 

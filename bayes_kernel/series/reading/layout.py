@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 from bayes_kernel.errors import DataError
 from bayes_kernel.series.reading import options as hints
 from bayes_kernel.series.reading.date_column import date_position, dated_rows, with_date_parts
+from bayes_kernel.series.reading.header import TOTALS, Header, found_header, looks_like_data
 from bayes_kernel.series.reading.numbers import is_missing, is_number
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.shapes import Shapes, shape_of
 from bayes_kernel.series.reading.table import Grid, Remarks, Table, counted, require_room
-from bayes_kernel.series.reading.vocabulary import date_rank, target_rank
 
 _HEADER_ROWS = 200
-_TOTALS = re.compile(r"(sub|grand )?total|sum|average|mean|median|min|max|high|low|count", re.I)
+_SPLIT_NUMBER = re.compile(r",[-$€£]?\d{1,3},\d{3}(\.\d+)?,")
 
 
 def found_table(grid: Grid, options: Options, remarks: Remarks) -> Table:
@@ -32,7 +32,7 @@ def found_table(grid: Grid, options: Options, remarks: Remarks) -> Table:
     columns = [grid.column(j, rows) for j in range(width)]
     used = [j for j, column in enumerate(columns) if j != position and _holds_numbers(column.cells)]
     above = np.flatnonzero(filled[:start])
-    header = _header(grid, above[-_HEADER_ROWS:], position, used, width)
+    header = found_header(grid, above[-_HEADER_ROWS:], position, used, width)
 
     _check_undated(grid, position, header, used, np.flatnonzero(filled & ~dated), numeric, rows)
     _check_widths(grid, header, rows, [column.cells for column in columns], remarks)
@@ -48,7 +48,7 @@ def found_table(grid: Grid, options: Options, remarks: Remarks) -> Table:
 
     names = header.names + [""] * (width - len(header.names))
     columns += [grid.column(j, rows) for j in range(width, len(names))]
-    kept = [j for j, name in enumerate(names) if name or j == position or j in used]
+    kept = [j for j, name in enumerate(names) if name or not _is_blank(columns[j].cells)]
     names[position] = names[position] or "date"
     labels = distinct_names([names[j] or f"column {j + 1}" for j in kept])
     named = [replace(columns[j], name=label) for j, label in zip(kept, labels, strict=True)]
@@ -68,9 +68,13 @@ def distinct_names(names: list[str]) -> list[str]:
     return names
 
 
+def _is_blank(cells: pa.Array) -> bool:
+    return not pc.any(pc.not_equal(pc.utf8_trim_whitespace(cells), "")).as_py()
+
+
 def _holds_numbers(cells: pa.Array) -> bool:
-    with_digits = cells if len(cells) <= 1000 else cells.filter(pc.not_equal(cells, ""))[:1000]
-    return any(is_number(shape) for shape in Shapes(with_digits).shapes)
+    sample = cells if len(cells) <= 1000 else cells.filter(pc.not_equal(cells, ""))[:1000]
+    return any(is_number(shape) for shape in Shapes(sample).shapes)
 
 
 def _row_contents(grid: Grid, position: int, undated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -99,100 +103,10 @@ def _first_row(grid: Grid, position: int, dated: np.ndarray, filled: np.ndarray)
     return int(candidates[0])
 
 
-@dataclass(frozen=True)
-class _Header:
-    names: list[str]
-    rows: list[int]
-
-
-def _header(grid: Grid, above: np.ndarray, position: int, used: list[int], width: int) -> _Header:
-    """The row above the table that names its columns, with a second where names repeat."""
-    rows = {int(row): grid.row(row) for row in above}
-    for cells in rows.values():
-        if cells[0].startswith("#") and date_rank(cells[0]):
-            cells[0] = cells[0].lstrip("# ")
-
-    def cell(row: int, j: int) -> str:
-        return rows[row][j] if j < len(rows[row]) else ""
-
-    def is_data(row: int) -> bool:
-        return _looks_like_data(rows[row], position, used, is_first=row == above[0])
-
-    def merit(row: int) -> tuple[bool, bool, bool, bool, int]:
-        named = [cell(row, j) for j in used if cell(row, j)]
-        corner = cell(row, position)
-        return (
-            date_rank(corner) > 0 and 2 * len(named) > len(used) and not _describes(named),
-            len(named) == len(used),
-            any(target_rank(name) is not None for name in named),
-            not all(is_number(shape_of(name)) for name in named),
-            # An empty corner marks the top of a header; the rows under it are units and notes.
-            row if corner else 2 * len(grid) - row,
-        )
-
-    candidates = [row for row in rows if any(cell(row, j) for j in used) and not is_data(row)]
-    if not candidates:
-        last = rows[int(above[-1])] if len(above) else []
-        if position == 0 and len(last) == 1 and width == 2 and target_rank(last[0]) is not None:
-            return _Header(["", *last], [int(above[-1])])
-        return _Header([], [])
-    chosen = max(candidates, key=merit)
-    names, header_rows = list(rows[chosen]), [chosen]
-    if position == 0 and len(names) == width - 1 and _omits_the_index(names, used):
-        return _Header(["", *names], header_rows)
-    names += [""] * (position + 1 - len(names))
-    for row in (chosen + 1, chosen - 1):
-        if row in candidates and len({cell(chosen, j) for j in used}) < len(used):
-            joined = _joined(rows[min(row, chosen)], rows[max(row, chosen)], position)
-            if len({joined[j] for j in used if j < len(joined)}) == len(used):
-                names, header_rows = (
-                    [*joined[:position], names[position], *joined[position + 1 :]],
-                    [chosen, row],
-                )
-                break
-    low = int(above[-1])
-    if low > chosen and date_rank(cell(low, position)) and sum(map(bool, rows[low])) == 1:
-        names[position] = cell(low, position)  # pandas puts the index's name on its own row
-        header_rows.append(low)
-    return _Header(names, header_rows)
-
-
-def _describes(cells: list[str]) -> bool:
-    """Whether the cells beside a word like "Date" give the report's date, not names."""
-    return all(re.search(r"00[-/.]00?[-/.]00", shape_of(cell)) for cell in cells)
-
-
-def _omits_the_index(names: list[str], used: list[int]) -> bool:
-    """R writes no name above its row names. A first name that is a price's shows it."""
-    usual = re.search(r"open|high|low|close|price", names[0], re.I)
-    return bool(usual) and not date_rank(names[0]) and max(used) == len(names)
-
-
-def _joined(upper: list[str], lower: list[str], position: int) -> list[str]:
-    joined, group = [], ""
-    for j, name in enumerate(lower):
-        if j != position and j < len(upper):
-            group = upper[j] or group  # a merged cell spans the columns to its right
-        joined.append(f"{group} {name}".strip())
-    return joined
-
-
-def _looks_like_data(cells: list[str], position: int, used: list[int], is_first: bool) -> bool:
-    """Whether an undated row is an observation whose date is damaged or absent."""
-    shapes = [shape_of(cell) for cell in cells] + [""] * (position + 1 - len(cells))
-    values = [shapes[j] for j in used if j < len(shapes) and not is_missing(shapes[j])]
-    if not values or not all(map(is_number, values)) or _TOTALS.match(shapes[position]):
-        return False
-    digits = shapes[position].count("0")
-    if is_missing(shapes[position]) or set(shapes[position]) == {"#"}:
-        return not is_first and not any(_TOTALS.match(shape) for shape in shapes)
-    return digits >= 3 and sum(map(str.isalpha, shapes[position])) <= digits + 4
-
-
 def _check_undated(
     grid: Grid,
     position: int,
-    header: _Header,
+    header: Header,
     used: list[int],
     undated: np.ndarray,
     numeric: np.ndarray,
@@ -208,8 +122,8 @@ def _check_undated(
         if cells in headers or re.match(r"#(?![#\w])", cells[0]):
             continue
         date = cells[position] if position < len(cells) else ""
-        observed = _looks_like_data(cells, position, used, is_first=False)
-        if observed or (inside and numeric[row] and not _TOTALS.match(date)):
+        observed = looks_like_data(cells, position, used, is_first=False)
+        if observed or (inside and numeric[row] and not TOTALS.match(date)):
             raise DataError(
                 f"{grid.places.name(row).capitalize()} has values, but {date[:60]!r} is not a "
                 f"date. Correct or remove it, or pass {hints.DATE_FORMAT}."
@@ -223,7 +137,7 @@ def _check_undated(
 
 
 def _check_widths(
-    grid: Grid, header: _Header, rows: np.ndarray, columns: list[pa.Array], remarks: Remarks
+    grid: Grid, header: Header, rows: np.ndarray, columns: list[pa.Array], remarks: Remarks
 ) -> None:
     """A delimiter too many or too few moves values into the wrong column."""
     if grid.delimiter is None:
@@ -233,16 +147,20 @@ def _check_widths(
     expected = len(header.names) or usual
     while expected > usual and not header.names[expected - 1]:
         expected -= 1
-    for cells in columns[expected:]:
-        text = Shapes(cells)
-        extra = text.where([shape != "" for shape in text.shapes])
-        if extra.any():
-            row = rows[extra.argmax()]
-            raise DataError(
-                f"{grid.places.name(row).capitalize()} has {grid.widths[row]} cells, and the "
-                f"table {expected} columns. Put numbers that hold a {grid.delimiter!r} in "
-                "quotation marks, or give every column a name."
-            )
+    overfull = np.zeros(len(rows), bool)
+    for text in map(Shapes, columns[expected:]):
+        overfull |= text.where([shape != "" for shape in text.shapes])
+    # A spare empty cell is harmless, unless a bare 1,234 has pushed it there.
+    padded = (widths > expected).all() and header.names[-1:] != [""]
+    for row in np.flatnonzero(widths > (widths.min() if padded else expected))[:100]:
+        overfull[row] |= bool(_SPLIT_NUMBER.search(grid.delimiter.join(grid.row(rows[row]))))
+    if overfull.any():
+        row = rows[overfull.argmax()]
+        raise DataError(
+            f"{grid.places.name(row).capitalize()} has {grid.widths[row]} cells, and the table "
+            f"{expected} columns. Put numbers that hold a {grid.delimiter!r} in quotation marks, "
+            "or give every column a name."
+        )
     if not (short := widths < expected).any():
         return
     place = grid.places.name(rows[short.argmax()])

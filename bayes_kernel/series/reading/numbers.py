@@ -13,7 +13,7 @@ from bayes_kernel.series.reading.shapes import Shapes, digit_span
 from bayes_kernel.series.reading.table import Column, Places
 
 _MISSING = re.compile(
-    r"|\.+|…|-+|:|\?|\*+|x|n[./]?[acdv]\.?|k\. ?a\.|-?nan%?|nat|<na>|\(na\)|null|\\n|none|nil"
+    r"|\.+|…|-+|:|\?|\*+|n[./]?[acdv]\.?|k\. ?a\.|-?nan%?|nat|<na>|\(na\)|null|\\n|none|nil"
     r"|missing|no data|not available|#n/a.*|#(na|nv|value|wert|div/0|ref|num|null|name)[!?]?"
 )
 _CURRENCY = (
@@ -166,6 +166,8 @@ class NumberColumn:
                 f"Column {self.name!r} mixes a decimal point, {point}, with a decimal comma, "
                 f"{comma}. Write all its numbers in one way."
             )
+        if proven:
+            self._require_no_stray_mark(*proven)
         if mark := (proven.pop() if proven else usual):
             return mark
         differs = self._written & (self._readings["."] != self._readings[","])
@@ -177,6 +179,18 @@ class NumberColumn:
                 f"{high:.12g}, and nothing in the file says which. Pass {hints.DECIMAL}."
             )
         return "."
+
+    def _require_no_stray_mark(self, mark: str) -> None:
+        """1,234 among 1.23 and 1.24 is more likely a slip than a thousandfold rise."""
+        ours, other = (abs(self._readings[m]) for m in (mark, "." if mark == "," else ","))
+        open_to_both = ours > other
+        rest = np.fmax.reduce(ours[~open_to_both], initial=0)
+        if open_to_both.any() and ours[open_to_both].min() > 50 * rest:
+            raise DataError(
+                f"Column {self.name!r} has the decimal mark {mark!r}, by which "
+                f"{self._quote(open_to_both.argmax())} is far larger than the rest. Correct it "
+                f"or, if it is right, pass {hints.DECIMAL}."
+            )
 
     def _require_one_unit(self) -> None:
         # Ledgers put the currency on the first row only, but 5% beside 0.05 is two scales.

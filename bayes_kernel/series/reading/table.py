@@ -112,14 +112,17 @@ def require_room(n_rows: int, n_columns: int, n_bytes: int = 0) -> None:
 
 
 def position_of(wanted: str | int, names: Sequence[str], kind: str) -> int:
-    """The position of a name: exactly, else in any letter case, else as a number from 0."""
+    """The position of a name: exactly, else in any letter case, else a position from 0 as it is."""
     if isinstance(wanted, str):
         if wanted in names:
             return names.index(wanted)
         matches = [i for i, name in enumerate(names) if folded(name) == folded(wanted)]
         if len(matches) == 1:
             return matches[0]
-    if str(wanted).isdecimal() and int(wanted) < len(names):
+    # A command line can give a sheet's position only as text.
+    if (kind == "sheet" or not isinstance(wanted, str)) and str(wanted) in map(
+        str, range(len(names))
+    ):
         return int(wanted)
     if not names:
         raise DataError(f"There is no {kind} in the file. Check that it is the right one.")

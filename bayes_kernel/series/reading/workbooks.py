@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_kernel.errors import DataError
 from bayes_kernel.series.reading import options as hints
+from bayes_kernel.series.reading.decoding import with_plain_digits
 from bayes_kernel.series.reading.layout import found_table
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.table import (
@@ -132,7 +133,7 @@ def _cell(value: Any, number_format: str) -> tuple[str, float]:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat().removesuffix("T00:00:00"), np.nan
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value), np.nan
+        return "" if value is None else with_plain_digits(str(value)), np.nan
     if "%" in number_format and "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format):
         # As the sheet shows it, and as its CSV export would read.
         value = float(f"{100 * value:.15g}")

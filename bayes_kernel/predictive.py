@@ -124,17 +124,20 @@ class Predictive:
         if len(each) == 1 or probability in (0.0, 1.0):
             return low
         # Newton's method, kept inside the bracket that the components' own quantiles give.
-        guess, tolerance = np.median(each, axis=0), 1e-13 * min(probability, 1 - probability)
+        guess, open_ = np.median(each, axis=0), np.arange(len(self))
+        tolerance = 1e-12 * min(probability, 1 - probability) + 1e-14 * probability
         for _ in range(200):
-            excess = self.cdf(guess) - probability
-            low, high = np.where(excess < 0, guess, low), np.where(excess < 0, high, guess)
+            part, x = self[open_], guess[open_]
+            excess = part.cdf(x) - probability
+            low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                newton = guess - excess / np.exp(self.logpdf(guess))
-            step = np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
-            settled = (np.abs(excess) <= tolerance + 1e-15) | (step == guess) | np.isnan(excess)
-            if settled.all():
+                newton = x - excess / np.exp(part.logpdf(x))
+            step = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
+            moving = (np.abs(excess) > tolerance) & (step != x) & (newton != x)
+            if not moving.any():
                 break
-            guess = np.where(settled, guess, step)
+            open_, low, high = open_[moving], low[moving], high[moving]
+            guess[open_] = step[moving]
         return guess
 
     def tail_mean(self, q: float) -> Array:

@@ -94,7 +94,7 @@ def _improve(
     of Fan, Chen and Lin (2005).
     """
     rise, fall = _all_offsets(beta, bound, tube)
-    i = np.argmax(residual + rise)
+    i = int(np.argmax(residual + rise))
     for step in range(budget):
         gain, row_i = residual[i] + rise[i], gram[rows[i]]
         j, promise, violation = 0, -1.0, 0.0

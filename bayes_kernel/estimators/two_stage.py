@@ -12,7 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 from bayes_kernel.arrays import Array, Seed
 from bayes_kernel.display import ShowsSummary
 from bayes_kernel.errors import DataError, VolatilityFloorWarning
-from bayes_kernel.estimators.inputs import checked_inputs, checked_matrix, checked_training
+from bayes_kernel.estimators.inputs import (
+    checked_inputs,
+    checked_matrix,
+    checked_training,
+    is_constant,
+)
 from bayes_kernel.estimators.lssvr import LSSVR
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.settings import one_of
@@ -47,8 +52,8 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
     ----------
     calibrated : The paper takes the second model's output for the standard deviation, though it
         estimates E|e|, which is a fifth smaller. If calibrated, the variance is only proportional
-        to the output's expected square, and the evidence of step 3 sets the factor. The training
-        rows get leave-one-out outputs, so that none is weighted by its own residual.
+        to the output's expected square, and the evidence of step 3 sets the factor. Steps 1 and 2
+        then give leave-one-out values on the training rows, so that overfit cannot pass for calm.
     innovations : "student" fits ν to the standardised leave-one-out residuals of `estimator_`.
     inference : That of step 3. The first two steps need point estimates only, and use the closed
         form. The other parameters are those of `LSSVR`.
@@ -81,7 +86,7 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, X_noise: Any = None) -> Self:
         """`X_noise` defaults to X. If it is passed here, it must be passed to get error bars."""
-        vars(self).pop("nu_", None)
+        self.__dict__.pop("nu_", None)
         one_of("innovations", self.innovations, ("normal", "student"))
         X, y = checked_training(self, X, y)
         self.has_noise_inputs_ = X_noise is not None
@@ -90,7 +95,9 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
 
         self.constant_ = self._point_estimate(X, y)
         implied = self._implied_sd(X, y)
-        self.volatility_ = self._point_estimate(Z, implied)
+        # Equal deviations have no noise to infer, and any ζ fits them.
+        zeta = self.constant_.zeta_ if is_constant(implied) else None
+        self.volatility_ = self._point_estimate(Z, implied, zeta)
         self.floor_ = float(np.quantile(implied, _FLOOR_QUANTILE if self.calibrated else 0))
         variance = self._training_variance(Z)
         # Weights are relative to this variance, so that ζ is a precision in the user's units.
@@ -151,20 +158,22 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
         shared = ("kernel", "standardize", "rank", "random_state")
         return LSSVR(**{name: getattr(self, name) for name in shared}, **settings)
 
-    def _point_estimate(self, X: Array, y: Array) -> LSSVR:
-        model = self._lssvr().fit(X, y)
+    def _point_estimate(self, X: Array, y: Array, zeta: float | None = None) -> LSSVR:
+        model = self._lssvr(zeta=zeta).fit(X, y)
         # Copies of a row are merged for the evidence, but each needs its own leave-one-out value.
         return model.update(X, y) if model.diagnostics_["merged_rows"] else model
 
+    def _on_training_rows(self, model: LSSVR, X: Array) -> Predictive:
+        return model.leave_one_out() if self.calibrated else model.predict_dist(X)
+
     def _implied_sd(self, X: Array, y: Array) -> Array:
-        fitted = self.constant_.predict_dist(X)
+        fitted = self._on_training_rows(self.constant_, X)
         # Rounding can take σ_z² to zero. It is never below the variance of a plain mean.
         least = 1 / (len(y) * self.constant_.zeta_)
         return np.sqrt((y - fitted.mean) ** 2 + np.maximum(fitted.model_sd**2, least))
 
     def _training_variance(self, Z: Array) -> Array:
-        model = self.volatility_
-        output = model.leave_one_out() if self.calibrated else model.predict_dist(Z)
+        output = self._on_training_rows(self.volatility_, Z)
         self.n_floored_ = int(np.sum(output.mean < self.floor_))
         return self._variance(output)
 
@@ -173,7 +182,7 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
         square = np.maximum(output.mean, self.floor_) ** 2
         if self.calibrated:
             return square + output.model_sd**2
-        if count := np.sum(output.mean < self.floor_ * (1 - 1e-9)):
+        if count := np.sum(output.mean < self.floor_):
             warnings.warn(
                 f"The volatility model's output was negative or near zero in {count} rows, and was "
                 f"raised to {self.floor_:.3g}, the least deviation in training. Their bands are "

@@ -34,7 +34,7 @@ def _irregular_dates(recent: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
         return _monthly_dates(recent, round(days / 30.44), count)
     if days >= 5:
         # A holiday may have moved the last date off the usual weekday.
-        usual = np.bincount(recent.weekday).argmax()
+        usual = np.bincount(recent.day_of_week).argmax()
         anchor = last + pd.Timedelta(days=(usual - last.weekday() + 3) % 7 - 3)
         return pd.date_range(anchor, periods=count + 1, freq=f"{7 * round(days / 7)}D")[1:]
     trading_day = pd.offsets.CustomBusinessDay(weekmask=" ".join(_trading_weekdays(recent)))
@@ -49,7 +49,7 @@ def _irregular_dates(recent: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
 
 
 def _trading_weekdays(recent: pd.DatetimeIndex) -> list[str]:
-    counts = np.bincount(recent.weekday, minlength=7)
+    counts = np.bincount(recent.day_of_week, minlength=7)
     traded = counts > counts.max() / 4
     if recent[-1] - recent[0] < pd.Timedelta(days=14):
         traded[:5] = True
@@ -57,7 +57,7 @@ def _trading_weekdays(recent: pd.DatetimeIndex) -> list[str]:
 
 
 def _monthly_dates(recent: pd.DatetimeIndex, months: int, count: int) -> pd.DatetimeIndex:
-    last, weekdays_only = recent[-1], bool((recent.weekday < 5).all())
+    last, weekdays_only = recent[-1], bool((recent.day_of_week < 5).all())
     steps = range(months, months * count + 1, months)
     first_day = last - pd.Timedelta(days=last.day - 1)
     if np.median(recent.days_in_month - recent.day) <= 3:

@@ -1,0 +1,116 @@
+"""One-step density forecasts against arch's GARCH models, with all parameters fixed after training.
+
+The defaults of the noise model were chosen on the series in `TUNING` alone.
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+import pandas as pd
+from arch import arch_model
+from joblib import Parallel, delayed
+from scipy import stats
+
+import bayes_kernel as bk
+from bayes_kernel.series import blend, datasets
+from benchmarks.harness import data_file, print_machine, print_target
+
+TUNING = ("dax", "sp500", "hangseng", "usd_per_gbp")
+TEST_DAYS, PERIODS, TRAINING_DAYS, LAGS = 1000, 3, (600, 2000), 5
+RIVALS = {"GARCH": (0, "normal"), "GJR": (1, "normal"), "GJR-t": (1, "t")}
+
+
+def garch_loss(values: np.ndarray, n_train: int, leverage: int, noise: str) -> float:
+    scale = values[:n_train].std()
+    model = arch_model(values / scale, p=1, o=leverage, q=1, dist=noise, rescale=False)
+    fit = model.fit(last_obs=n_train, disp="off", show_warning=False)
+    variance = fit.forecast(start=n_train - 1).variance.to_numpy()[:-1, 0]
+    errors, sd = values[n_train:] - scale * fit.params["mu"], scale * np.sqrt(variance)
+    if noise == "normal":
+        return -stats.norm.logpdf(errors, scale=sd).mean()
+    nu = fit.params["nu"]
+    return -stats.t.logpdf(errors, nu, scale=sd * np.sqrt(1 - 2 / nu)).mean()
+
+
+def blend_loss(values: np.ndarray, n_train: int) -> float:
+    mean, scale = values[:n_train].mean(), values[:n_train].std()
+    squares = blend.weighted_means((values / scale) ** 2, blend.VARIANCE_HALF_LIVES, 1.0)
+    sd = scale * np.sqrt(blend.blend(squares))[n_train - 1 : -1]
+    return -stats.norm.logpdf(values[n_train:], mean, sd).mean()
+
+
+def period_losses(name: str, values: pd.Series, n_train: int) -> dict[str, float | str]:
+    """`values` are the lags' warm-up, the training days and the test days. All see the same."""
+    row: dict[str, float | str] = {"series": name, "training": n_train}
+    y, split = values.to_numpy(), n_train + LAGS
+    for label, innovations in (("joint", "normal"), ("joint-t", "student")):
+        with warnings.catch_warnings(action="ignore", category=bk.errors.BoundWarning):
+            model = bk.Forecaster("none", LAGS, innovations=innovations).fit(values[:split])
+        forecasts = model.walk(values[:-1], first=split - 1)
+        row[label] = -forecasts.logpdf(y[split:]).mean()
+        row[f"{label} 95%"] = 100 * np.mean(np.abs(forecasts.cdf(y[split:]) - 0.5) < 0.475)
+    row |= {label: garch_loss(y, split, *settings) for label, settings in RIVALS.items()}
+    return row | {"blend": blend_loss(y, split)}
+
+
+def changes(levels: pd.Series) -> pd.Series:
+    levels = levels.dropna()
+    return (levels if levels.name == "us10y" else np.log(levels)).diff().dropna()
+
+
+def losses(series: dict[str, pd.Series]) -> pd.DataFrame:
+    tasks = []
+    for name, levels in series.items():
+        values = changes(levels)
+        for n_train in TRAINING_DAYS:
+            for end in range(len(values), 0, -TEST_DAYS)[:PERIODS]:
+                start = end - TEST_DAYS - n_train - LAGS
+                if start >= 0:
+                    tasks.append(delayed(period_losses)(name, values[start:end], n_train))
+    return pd.DataFrame(Parallel(n_jobs=-1)(tasks))
+
+
+def report(title: str, table: pd.DataFrame) -> None:
+    means = table.drop(columns="series").groupby("training").mean()
+    models = ["GJR", "blend", "joint", "GJR-t", "joint-t"]
+    shown = means[models].sub(means["GARCH"], axis=0).join(means[["joint 95%", "joint-t 95%"]])
+    print(f"\n## {title}: {len(table)} periods, nats a day above GARCH(1,1)\n")
+    print(shown.round(4).to_string())
+    for n_train, row in means.iterrows():
+        for ours, rival, margin in (
+            ("joint", "GARCH", 0.005),
+            ("joint", "GJR", 0.005),
+            ("joint", "blend", 0.0),
+            ("joint-t", "GJR-t", 0.005),
+        ):
+            print_target(
+                f"{n_train} days, {rival} − {ours}", row[rival] - row[ours], at_least=margin
+            )
+        for ours in ("joint", "joint-t"):
+            print_target(
+                f"{n_train} days, {ours} coverage", row[f"{ours} 95%"], at_least=93.5, at_most=96.5
+            )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--others", help="a file of further daily prices, one series a column")
+    others = parser.parse_args().others
+    print_machine()
+    panel = bk.read_series(data_file("volatility_panel.csv"))
+    table = losses(dict(panel.items()))
+    report("All of the panel", table)
+    report("The half used for tuning", table[table["series"].isin(TUNING)])
+    report("The other half", table[~table["series"].isin(TUNING)])
+    packaged = {
+        "nasdaq": datasets.load("nasdaq")["Adj Close"],
+        "wti": datasets.load("wti").iloc[:, 0],
+    }
+    report("NASDAQ and WTI", losses(packaged))
+    if others:
+        report("Further series", losses(dict(bk.read_series(others).items())))
+
+
+if __name__ == "__main__":
+    main()

@@ -18,7 +18,10 @@ _HOMES = {
     "save": "storage",
     "select_inputs": "estimators.selection",
 }
-_SUBMODULES = ("baselines", "errors", "evidence", "gp", "report")
+_SUBMODULES = {
+    name: name for name in ("baselines", "errors", "evaluation", "evidence", "gp", "report")
+}
+_SUBMODULES["datasets"] = "series.datasets"
 
 __all__ = sorted(_HOMES)
 
@@ -27,7 +30,7 @@ def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     if name in _SUBMODULES:
-        return import_module(f"{__name__}.{name}")
+        return import_module(f"{__name__}.{_SUBMODULES[name]}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

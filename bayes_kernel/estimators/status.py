@@ -8,8 +8,8 @@ from bayes_kernel.errors import BoundWarning
 from bayes_kernel.evidence.level1 import Solution
 from bayes_kernel.evidence.level3 import without_kernel
 
-# Searching over γ and σ gains less than this on white noise in about 49 cases of 50.
-_SIGNAL_NATS = 3.0
+# On white noise, searching over γ and σ often gains two nats, and hardly ever this many.
+_SIGNAL_NATS = 4.0
 # Within this factor of the widest kernel, curvature is under a hundredth of the linear term.
 _LINEAR_FACTOR = 8.0
 _ON_BOUND = 1e-3

@@ -94,8 +94,9 @@ def _scanned(problem: Problem, plain: Problem, rest: Hyperparameters) -> tuple[l
     """A start at each promising peak of the `plain` problem, and the highest gain among them."""
     found = scan.candidates(plain)
     gain = found[0].level2.gain
-    floor = gain - _MARGIN_NATS - _MARGIN_SHARE * abs(gain)
-    kept = [peak for peak in found[:_MOST_PEAKS] if peak.level2.gain >= floor]
+    # A peak without any gain is only a ripple on the plateau at γ → 0.
+    floor = max(gain - _MARGIN_NATS - _MARGIN_SHARE * abs(gain), 0.0 if gain > 0 else -np.inf)
+    kept = [found[0], *(peak for peak in found[1:_MOST_PEAKS] if peak.level2.gain > floor)]
     return [_theta(problem, rest, peak.log_sigma, peak.level2) for peak in kept], gain
 
 

@@ -70,18 +70,12 @@ def climb(problem: Problem, start: Array, to_beat: float = -np.inf) -> Peak:
 
 
 def _corrected(correction: Array, step: Array, before: Local, after: Local) -> Array:
-    """Dennis, Gay and Welsch's update, so that the curvature explains the change of gradient."""
-    change = before.gradient - after.gradient
-    missing = change - after.information @ step
-    stale = abs(step @ correction @ step)
-    if stale > 0:
-        correction = correction * min(1.0, abs(step @ missing) / stale)
-    bend = change @ step
-    if bend <= 0:
+    """The symmetric rank-one update that makes the curvature explain the change of gradient."""
+    curvature = (before.information + after.information) / 2 + correction
+    error = before.gradient - after.gradient - curvature @ step
+    if abs(error @ step) <= 1e-3 * np.linalg.norm(error) * np.linalg.norm(step):
         return correction
-    error = missing - correction @ step
-    cross = np.outer(error, change) / bend
-    return correction + cross + cross.T - (error @ step) * np.outer(change, change) / bend**2
+    return correction + np.outer(error, error) / (error @ step)
 
 
 def _best_step(

@@ -17,8 +17,8 @@ from bayes_kernel.problem import Hyperparameters, Problem
 _NEGLIGIBLE = 14.0
 _WIDTH_CELLS, _GAMMA_CELLS = 160, 160
 _FIRST_WIDTHS, _MOST_WIDTHS = 9, 70
-# Widths are added until a spline predicts the next one's share of the mass this well.
-_WIDTH_TOLERANCE = 0.01
+# Widths are added until the density at the next one is predicted this well, relative to the peak.
+_WIDTH_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,20 +125,27 @@ def quadrature(problem: Problem, point: Hyperparameters) -> Quadrature:
     log_sigma, sigma_share = _midpoints(
         nodes[first], nodes[last], _WIDTH_CELLS, problem.bounds.log_sigma
     )
-    near = nodes[max(first - 2, 0) : last + 3]
-    terms = np.array([slices[x].spectrum.terms(np.exp(log_gamma)) for x in near])
-    terms = np.minimum(terms, 1e300)
-    terms[:, 1] = np.log(np.maximum(terms[:, 1], 1e-300))
-    if len(near) > 1:
-        terms = interpolate.make_interp_spline(near, terms, k=min(5, len(near) - 1))(log_sigma)
-    any_spectrum = slices[nodes[0]].spectrum
-    integrand, surface, log_zeta = _integrand(
-        any_spectrum, problem, log_gamma, terms[:, 0], np.exp(terms[:, 1])
-    )
+    integrand, surface, log_zeta = _interpolated(problem, slices, log_sigma, log_gamma)
     total = special.logsumexp(integrand)
     log_evidence = float(total + np.log(gamma_share * sigma_share))
     mass = np.exp(integrand - total)
     return Quadrature(problem, log_sigma, log_gamma, mass, surface, log_zeta, log_evidence)
+
+
+def _interpolated(
+    problem: Problem, slices: dict[float, "_Slice"], log_sigma: Array, log_gamma: Array
+) -> tuple[Array, Array, Array]:
+    """`_integrand` on a grid, from a spline through the terms at the widths around it."""
+    nodes = np.array(sorted(slices))
+    first, last = np.searchsorted(nodes, log_sigma[[0, -1]])
+    near = nodes[max(first - 3, 0) : last + 3]
+    terms = np.minimum([slices[x].spectrum.terms(np.exp(log_gamma)) for x in near], 1e300)
+    terms[:, 1] = np.log(np.maximum(terms[:, 1], 1e-300))
+    if len(near) > 1:
+        terms = interpolate.make_interp_spline(near, terms, k=min(5, len(near) - 1))(log_sigma)
+    return _integrand(
+        slices[near[0]].spectrum, problem, log_gamma, terms[:, 0], np.exp(terms[:, 1])
+    )
 
 
 def integrated_evidence(spectrum: Spectrum, problem: Problem) -> float:
@@ -203,22 +210,22 @@ class _Slice:
         prior = level2.log_gamma_range(problem)
         lower, upper = prior
         for _ in range(6):
-            self._grid, share = _midpoints(lower, upper, 64, prior)
-            terms = spectrum.terms(np.exp(self._grid))
-            self._values = _integrand(spectrum, problem, self._grid, *terms)[0]
-            self._ends, self.highest = (lower, upper), float(self._values.max())
+            self.grid, share = _midpoints(lower, upper, 64, prior)
+            terms = spectrum.terms(np.exp(self.grid))
+            self.values = _integrand(spectrum, problem, self.grid, *terms)[0]
+            self._ends, self.highest = (lower, upper), float(self.values.max())
             span = self.span(self.highest - _NEGLIGIBLE) or self._ends
             if span[1] - span[0] >= 0.4 * (upper - lower):
                 break
             lower, upper = span
-        self.log_mass = float(special.logsumexp(self._values) + np.log(share))
+        self.log_mass = float(special.logsumexp(self.values) + np.log(share))
 
     def span(self, floor: float) -> tuple[float, float] | None:
         """The range of log γ in which the integrand exceeds `floor`, and a little more."""
-        above = np.flatnonzero(self._values >= floor)
+        above = np.flatnonzero(self.values >= floor)
         if not len(above):
             return None
-        padded = [self._ends[0], *self._grid, self._ends[1]]
+        padded = [self._ends[0], *self.grid, self._ends[1]]
         return padded[above[0]], padded[above[-1] + 2]
 
 
@@ -248,9 +255,12 @@ def _slices(problem: Problem, point: Hyperparameters) -> dict[float, _Slice]:
         if spline(np.linspace(left, right, 9)).max() < -_NEGLIGIBLE:
             continue
         middle = (left + right) / 2
-        slices[middle] = at(middle)
-        found = slices[middle].log_mass - heights.max()
-        error = abs(np.exp(min(found, 5)) - np.exp(min(spline(middle), 5)))
+        new = at(middle)
+        found = new.log_mass - heights.max()
+        guessed = _interpolated(problem, slices, np.array([middle]), new.grid)[0][0]
+        exact, guessed = (np.exp(np.minimum(v - new.highest, 50)) for v in (new.values, guessed))
+        error = np.exp(min(found, 0)) * np.abs(guessed - exact).sum() / exact.sum()
+        slices[middle] = new
         # Also close in on the edge of the mass, so that the cells are not wasted beyond it.
         steep = max(*ends, found) > -_NEGLIGIBLE and min(*ends, found) < -4 * _NEGLIGIBLE
         if error > _WIDTH_TOLERANCE or steep:

@@ -5,6 +5,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from importlib.util import find_spec
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -30,7 +31,7 @@ def parallel_map(
 
     `n_jobs=None` follows `joblib.parallel_config`, and without one runs in this process with
     BLAS as it is. Any number of jobs, 1 included, means one BLAS thread for each.
-    `progress=None` draws a bar on standard error only in a terminal or a notebook.
+    `progress=None` draws a bar on standard error only in a terminal, or a notebook with widgets.
     """
     tasks = list(tasks)
     if n_jobs is not None and (
@@ -55,30 +56,33 @@ def _in_workers(function: Callable, tasks: list, n_jobs: int | None) -> Iterator
     streams = joblib.parallel.get_active_backend()[0].supports_return_generator
     pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
     seen: dict[Caught, None] = {}
-    for result, caught in pool(joblib.delayed(_work)(function, task) for task in tasks):
-        seen |= dict.fromkeys(caught)
-        yield result
+    # Workers may be threads of this process, and OpenBLAS obeys the first thread that limited it.
+    with _ONE_THREAD.held():
+        for result, caught in pool(joblib.delayed(_work)(function, task) for task in tasks):
+            seen |= dict.fromkeys(caught)
+            yield result
     for category, message in seen:
         warnings.warn(message, category, stacklevel=2)
 
 
 def _work(function: Callable, task: Any) -> tuple[Any, list[Caught]]:
-    with _ONE_THREAD.held(), caught_warnings() as caught:
+    # The second limit is for MKL and OpenMP, which keep one for each thread.
+    with _ONE_THREAD.held(), threadpool_limits(limits=1), caught_warnings() as caught:
         return function(task), caught
 
 
 def _tracked(results: Iterator, total: int, progress: bool | None, description: str) -> Iterator:
+    widgets = "ipykernel" in sys.modules and find_spec("ipywidgets") is not None
     if progress is None:
-        on_screen = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        progress = total > 1 and on_screen
+        progress = total > 1 and (widgets or (sys.stderr is not None and sys.stderr.isatty()))
     if not progress:
         yield from results
         return
     from rich import progress as bars
     from rich.console import Console
 
-    # Outside its notebook mode rich needs no widgets, and draws with terminal codes.
-    console = Console(stderr=True, force_jupyter=False)
+    # In a notebook without widgets, rich would warn in place of drawing.
+    console = Console(stderr=True, force_jupyter=None if widgets else False)
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),

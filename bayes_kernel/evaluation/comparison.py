@@ -14,6 +14,7 @@ from bayes_kernel.evaluation.plans import (
     THRESHOLD_ROWS,
     Plan,
     checked_scheme,
+    require_same,
     run_plans,
     warn_of_trouble,
 )
@@ -54,7 +55,7 @@ def compare(
     checked_cost(cost)
     scheme = checked_scheme(window, update, refit, horizon, gap, threshold_rows)
     plans = {name: Plan.of(m, series, exog, start, end, scheme) for name, m in models.items()}
-    _require_same("transform", {name: plan.model.transform for name, plan in plans.items()})
+    require_same("transform", {name: plan.model.transform for name, plan in plans.items()})
     results, errors = run_plans(plans, n_jobs, progress)
     for name, error in errors.items():
         if name in (next(iter(models)), benchmark) or isinstance(error, SettingError):
@@ -92,8 +93,8 @@ class Comparison(Displayed):
         self.cost = checked_cost(cost)
         self.cash_rate = cash_rate
         self.left_out: dict[str, str] = {}
-        self.transform = _require_same("transform", {n: b.transform for n, b in backtests.items()})
-        self.horizon = _require_same("horizon", {n: b.horizon for n, b in backtests.items()})
+        self.transform = require_same("transform", {n: b.transform for n, b in backtests.items()})
+        self.horizon = require_same("horizon", {n: b.horizon for n, b in backtests.items()})
         indexes = (result.predictions.index for result in backtests.values())
         self.dates = reduce(pd.Index.intersection, indexes)
         targets = self._each("predictions", "y")
@@ -107,7 +108,7 @@ class Comparison(Displayed):
         for name, result in self.backtests.items():
             shared = result.predictions.loc[self.dates]
             row = scores.summary(shared, result.losses.loc[self.dates], result.n_failed)
-            tests = significance.forecast_tests(shared)
+            tests = significance.forecast_tests(shared, self.horizon)
             row["pt"], row["pt_p"] = tests.loc["pesaran_timmermann"]
             risk = tests["p_value"].filter(regex="kupiec|christoffersen").add_suffix("_p")
             rows[name] = pd.concat([row, risk])
@@ -201,9 +202,3 @@ def _checked_alpha(alpha: float) -> float:
     if not isinstance(alpha, float) or not 0 < alpha < 1:
         raise SettingError(f"alpha is the size of a test, such as 0.05, not {alpha!r}.")
     return alpha
-
-
-def _require_same(setting: str, values: dict[str, Any]) -> Any:
-    if len(set(values.values())) > 1:
-        raise SettingError(f"Scores compare only under one {setting}, and these differ: {values}.")
-    return next(iter(values.values()))

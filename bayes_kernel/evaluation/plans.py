@@ -47,6 +47,12 @@ def checked_scheme(
     )
 
 
+def require_same(setting: str, values: Mapping[Any, Any]) -> Any:
+    if len(set(values.values())) > 1:
+        raise SettingError(f"Scores compare only under one {setting}, and these differ: {values}.")
+    return next(iter(values.values()))
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A model, first fitted at the cutoff `origin`, and the positions that it is to forecast."""
@@ -103,15 +109,12 @@ class Plan:
         failures = [failure for outcome in outcomes for failure in outcome.failures]
         for failure in failures:
             if issubclass(failure.kind, SettingError):
-                return failure.kind(failure.reason)
+                return failure.error()
         if any(outcome.forecasts for outcome in outcomes):
             return Backtest(self.history, self.model.transform, self.followed_scheme(), outcomes)
         first = failures[0]
         cutoff = date_text(self.history.levels.index[first.cutoffs[0]])
-        error = first.kind(f"No window gave a forecast. At the cutoff {cutoff}: {first.reason}")
-        if first.trace:
-            error.__cause__ = RuntimeError(f"The model failed here:\n{first.trace}")
-        return error
+        return first.error(f"No window gave a forecast. At the cutoff {cutoff}: ")
 
 
 def run_plans(

@@ -66,7 +66,7 @@ class Backtest(Displayed):
     @cached_property
     def tests(self) -> pd.DataFrame:
         """Tests of the signs and of the value at risk, each with a statistic and a p-value."""
-        return significance.forecast_tests(self.predictions)
+        return significance.forecast_tests(self.predictions, self.horizon)
 
     @cached_property
     def failures(self) -> pd.DataFrame:
@@ -118,6 +118,11 @@ class Backtest(Displayed):
     ) -> trading.Trading:
         if self.horizon != 1 or self.transform == "rdp":
             raise SettingError("Trading needs horizon=1 and a transform other than 'rdp'.")
+        if self.transform == "none" and (self._history.levels > 0).all():
+            raise SettingError(
+                "Under transform='none' trading takes the series for returns, and these are all "
+                "positive. For prices, use the transform 'log_return'."
+            )
         index, cost = self._history.levels.index, trading.checked_cost(cost)
         failed = [np.asarray(f.cutoffs) for outcome in self._outcomes for f in outcome.failures]
         cutoffs = np.sort(np.concatenate([self._cutoffs, *failed]))

@@ -45,6 +45,12 @@ class Failure:
         trace = "".join(traceback.format_exception(error))
         return cls(cutoffs, DataError, f"{type(error).__name__}: {error}", trace)
 
+    def error(self, opening: str = "") -> BayesKernelError:
+        error = self.kind(opening + self.reason)
+        if self.trace:
+            error.__cause__ = RuntimeError(f"The model failed here:\n{self.trace}")
+        return error
+
 
 @dataclass
 class Outcome:

@@ -109,7 +109,8 @@ def model_confidence_set(
         return p_values
     # The bootstrap divides by the spread of each difference, so of a set of models whose losses
     # run in parallel only the best enters. Its equals share its p-value, and the rest are out.
-    means, entrants, twins = values.mean(axis=0), [], {}
+    means, twins = values.mean(axis=0), {}
+    entrants: list[int] = []
     for column in np.argsort(means, kind="stable"):
         parallel = (e for e in entrants if not _vary(values[:, e], values[:, column]))
         twins[column] = next(parallel, column)
@@ -127,8 +128,9 @@ def model_confidence_set(
     return p_values
 
 
-def forecast_tests(predictions: pd.DataFrame) -> pd.DataFrame:
-    """The tests that need one model only."""
+def forecast_tests(predictions: pd.DataFrame, horizon: int) -> pd.DataFrame:
+    """The tests that need one model only. They assume forecasts that do not overlap."""
+    predictions = predictions.iloc[::horizon]
     rows = {"pesaran_timmermann": pesaran_timmermann(predictions["y"], predictions["mean"])}
     for level in RISK_LEVELS:
         breaches, rate = predictions["y"] < -predictions[f"var_{level}"], (100 - level) / 100

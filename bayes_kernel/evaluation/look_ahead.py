@@ -1,0 +1,127 @@
+"""A test that a model cannot see the future: change the future, and see if the past moves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel.arrays import Seed, generator, spread_rows
+from bayes_kernel.errors import SettingError
+from bayes_kernel.evaluation.display import Displayed
+from bayes_kernel.evaluation.plans import (
+    THRESHOLD_ROWS,
+    Plan,
+    bound,
+    checked_scheme,
+    run_plans,
+)
+from bayes_kernel.evaluation.results import Backtest
+from bayes_kernel.series.transforms import date_text
+
+# In sds of the forecast. Other data in a batch may change the rounding, and nothing more.
+_TOLERANCE = 1e-8
+_DEFAULT_DATES = 3
+_FORECAST_COLUMNS = "^(mean|sd|model_sd|noise_sd|(lower|upper|var)_.*)$"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LookAheadCheck(Displayed):
+    """`table` has a row for each date after which the data were replaced."""
+
+    table: pd.DataFrame
+
+    @property
+    def passed(self) -> bool:
+        return bool((self.table["changed"] == 0).all())
+
+    def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
+        if self.passed:
+            return "Look-ahead check", self.table, ["Passed: no forecast depends on later data."]
+        return "Look-ahead check", self.table, ["Failed: the model uses data after its cutoff."]
+
+
+def check_look_ahead(
+    model: Any,
+    series: Any,
+    exog: Any = None,
+    *,
+    after: Any = None,
+    start: Any = None,
+    end: Any = None,
+    window: int | None = None,
+    update: int | None = None,
+    refit: int | None = None,
+    horizon: int = 1,
+    gap: int = 0,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+) -> LookAheadCheck:
+    """Backtest again with junk after a date, and compare the forecasts made up to that date.
+
+    `after` is a date or a list of them; by default three cutoffs, the first among them. Means,
+    bands and trading thresholds must all stay the same. The scheme is that of `backtest`.
+    The check cannot see data that a model holds itself, or inputs that are dated too early.
+    """
+    scheme = checked_scheme(window, update, refit, horizon, gap, THRESHOLD_ROWS)
+    honest = Plan.of(model, series, exog, start, end, scheme)
+    levels, inputs = honest.history.levels, honest.history.exog
+    rng = generator(random_state)
+    plans: dict[int | None, Plan] = {None: honest}
+    for last in (lasts := _last_true_rows(honest, after)):
+        junk_exog = None if inputs is None else inputs.apply(_junk_after, args=(last, rng))
+        plans[last] = Plan.of(model, _junk_after(levels, last, rng), junk_exog, start, end, scheme)
+    results, errors = run_plans(plans, n_jobs, progress=False)
+    if None in errors:
+        raise errors[None]
+
+    dates = levels.index[lasts].rename("junk_after")
+    rows = [_changes(results[None], results.get(last), levels.index[last]) for last in lasts]
+    check = LookAheadCheck(pd.DataFrame(rows, index=dates))
+    if not check.passed:
+        again = run_plans({None: honest}, n_jobs, progress=False)[0].get(None)
+        if _changes(results[None], again, dates.max())["changed"]:
+            raise SettingError(
+                "Two runs on the same data differ, so the check cannot tell. Seed the model."
+            )
+    return check
+
+
+def _last_true_rows(plan: Plan, after: Any) -> list[int]:
+    index = plan.history.levels.index
+    cutoffs = range(plan.origin, plan.targets.stop - plan.scheme.horizon)
+    if after is None:
+        # A walk is handed nothing after its last cutoff, so junk there would prove little.
+        return [cutoffs[row] for row in spread_rows(max(len(cutoffs) - 1, 1), _DEFAULT_DATES)]
+    rows = [bound(index, "after", d, "right") - 1 for d in (after if np.ndim(after) else [after])]
+    if not rows or not all(row in cutoffs for row in rows):
+        raise SettingError(
+            f"after={after!r} must lie among the cutoffs, from {date_text(index[cutoffs[0]])} to "
+            f"{date_text(index[cutoffs[-1]])}."
+        )
+    return rows
+
+
+def _junk_after(column: pd.Series, last: int, rng: np.random.Generator) -> pd.Series:
+    """Positive, so that every transform takes it, and unlike the data in level and in spread."""
+    junk = column.copy()
+    size = column.abs().max() or 1.0
+    junk.iloc[last + 1 :] = 2 * size * rng.lognormal(0.0, 0.5, len(column) - last - 1)
+    return junk
+
+
+def _changes(honest: Backtest, other: Backtest | None, last_cutoff: Any) -> dict[str, float]:
+    """How many forecasts up to the cutoff differ, and by how many sds at most."""
+    before = honest.predictions[honest.predictions["cutoff"] <= last_cutoff]
+    now = (before[:0] if other is None else other.predictions).reindex(before.index)
+    moves = (now.filter(regex=_FORECAST_COLUMNS) - before.filter(regex=_FORECAST_COLUMNS)).abs()
+    # A forecast that the junk made fail has changed too.
+    largest = moves.div(before["sd"], axis=0).max(axis=1).fillna(np.inf)
+    if "threshold" in before:
+        largest = np.fmax(largest, (now["threshold"] - before["threshold"]).abs())
+    return {
+        "forecasts": len(before),
+        "changed": int((largest > _TOLERANCE).sum()),
+        "largest_change": float(largest.max()),
+    }

@@ -1,0 +1,179 @@
+"""Many series at once: one model fitted or backtested on every column of a table."""
+
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import pandas as pd
+from sklearn.base import clone
+
+from bayes_kernel.errors import BayesKernelError, DataError, FailedWindowWarning, SettingError
+from bayes_kernel.evaluation.display import Displayed
+from bayes_kernel.evaluation.plans import (
+    THRESHOLD_ROWS,
+    Plan,
+    checked_scheme,
+    run_plans,
+    summarise_warnings,
+    warn_of_trouble,
+)
+from bayes_kernel.evaluation.results import Backtest
+from bayes_kernel.evaluation.segments import Failure
+from bayes_kernel.parallel import Caught, caught_warnings, parallel_map
+from bayes_kernel.protocol import BaseForecaster
+
+
+def backtest_panel(
+    model: Any,
+    panel: Any,
+    exog: Any = None,
+    *,
+    start: Any = None,
+    end: Any = None,
+    window: int | None = None,
+    update: int | None = None,
+    refit: int | None = None,
+    horizon: int = 1,
+    gap: int = 0,
+    threshold_rows: int = THRESHOLD_ROWS,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> "PanelBacktest":
+    """`backtest` on each column of a DataFrame, or each series of a dict, on its own calendar.
+
+    Every fit of every series is a task in one pool. A series that fails loses only itself.
+    """
+    scheme = checked_scheme(window, update, refit, horizon, gap, threshold_rows)
+    plans, errors = {}, {}
+    for name, series in _columns(panel).items():
+        try:
+            plans[name] = Plan.of(model, series, exog, start, end, scheme)
+        except BayesKernelError as error:
+            errors[name] = error
+    results, failed = run_plans(plans, n_jobs, progress)
+    failures = _reported(errors | failed, len(results))
+    warn_of_trouble(results)
+    return PanelBacktest(results, failures)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PanelBacktest(Displayed):
+    """A backtest for each series, and the reason for each series that has none."""
+
+    backtests: dict[Hashable, Backtest]
+    failures: dict[Hashable, str]
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """A row for each series."""
+        return pd.DataFrame({name: result.scores for name, result in self.backtests.items()}).T
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        """Indexed by series and target date."""
+        return pd.concat({name: result.predictions for name, result in self.backtests.items()})
+
+    def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
+        shown = ["n", "failed", "nmse", "correct_signs", "log_score", "coverage_95"]
+        title = f"Backtests of {len(self.backtests)} series"
+        return title, self.scores[shown], _failure_notes(self.failures)
+
+
+def fit_panel(
+    model: BaseForecaster,
+    panel: Any,
+    exog: Any = None,
+    *,
+    window: int | None = None,
+    horizon: int = 1,
+    levels: Sequence[float] = (80, 95),
+    keep_models: bool = True,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> "PanelFit":
+    """Fit a copy of `model` to each column of a DataFrame, or each series of a dict, and forecast.
+
+    An exact kernel model holds a matrix of its rows squared. With `keep_models=False` only the
+    forecasts leave the workers, and memory does not grow with the panel.
+    """
+    if not isinstance(model, BaseForecaster):
+        raise SettingError("fit_panel takes a Forecaster, a rival or a subclass of BaseForecaster.")
+    columns = _columns(panel)
+    task = partial(_fit_one, clone(model), exog, window, horizon, levels, keep_models)
+    done = parallel_map(
+        task, columns.values(), n_jobs=n_jobs, progress=progress, description="Series"
+    )
+    models, forecasts, errors, caught = {}, {}, {}, {}
+    for name, (fitted, forecast, caught[name]) in zip(columns, done, strict=True):
+        if isinstance(forecast, Failure):
+            errors[name] = forecast.error()
+            continue
+        forecasts[name] = forecast
+        if fitted is not None:
+            models[name] = fitted
+    failures = _reported(errors, len(forecasts))
+    summarise_warnings([(f"for {name!r}", raised) for name, raised in caught.items()])
+    rows = [(name, kind.__name__, text) for name in caught for kind, text in caught[name]]
+    raised = pd.DataFrame(rows, columns=["series", "category", "message"])
+    return PanelFit(models, pd.concat(forecasts), failures, raised)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PanelFit(Displayed):
+    """The fitted models, their forecasts by series and date, and what went wrong."""
+
+    models: dict[Hashable, BaseForecaster]
+    forecasts: pd.DataFrame
+    failures: dict[Hashable, str]
+    warnings: pd.DataFrame
+
+    def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
+        shown = self.forecasts.filter(regex="^(mean|sd|level|lower_.*|upper_.*)$")
+        return "Forecasts by series", shown, _failure_notes(self.failures)
+
+
+def _fit_one(
+    model: BaseForecaster,
+    exog: Any,
+    window: int | None,
+    horizon: int,
+    levels: Sequence[float],
+    keep_model: bool,
+    series: Any,
+) -> tuple[BaseForecaster | None, pd.DataFrame | Failure, list[Caught]]:
+    with caught_warnings() as caught:
+        try:
+            fitted = clone(model).fit(series, exog, window=window)
+            return fitted if keep_model else None, fitted.forecast(horizon, levels), caught
+        except Exception as error:
+            return None, Failure.of(range(0), error), caught
+
+
+def _columns(panel: Any) -> dict[Hashable, Any]:
+    if isinstance(panel, pd.DataFrame) and panel.columns.has_duplicates:
+        repeated = panel.columns[panel.columns.duplicated()][0]
+        raise DataError(f"The panel has two columns named {repeated!r}. Rename one.")
+    if not isinstance(panel, pd.DataFrame | Mapping) or not (columns := dict(panel.items())):
+        raise DataError("A panel is a DataFrame with a column for each series, or a dict of them.")
+    return columns
+
+
+def _reported(errors: dict[Hashable, BayesKernelError], n_kept: int) -> dict[Hashable, str]:
+    """The reasons as text, after one warning; an error if no series is left."""
+    if errors:
+        name, error = next(iter(errors.items()))
+        if not n_kept:
+            raise type(error)(f"Every series failed. {name!r}: {error}") from error.__cause__
+        warnings.warn(
+            f"{len(errors)} of the series failed; see `failures`. The first, {name!r}: {error}",
+            FailedWindowWarning,
+            stacklevel=3,
+        )
+    return {name: str(error) for name, error in errors.items()}
+
+
+def _failure_notes(failures: dict[Hashable, str]) -> list[str]:
+    first = [f"The first, {name!r}: {reason}" for name, reason in failures.items()][:1]
+    return [f"{len(failures)} of the series failed. {text}" for text in first]

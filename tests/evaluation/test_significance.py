@@ -1,0 +1,80 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from bayes_kernel import evaluation
+from bayes_kernel.baselines import AR
+
+
+def test_pesaran_timmermann_worked_by_hand():
+    # Half of each rise and 8 of 10 agree: (0.8 − 0.5) / √(0.25 / 10).
+    y, forecast = [1] * 5 + [-1] * 5, [1, 1, 1, 1, -1, -1, -1, -1, -1, 1]
+    statistic = 0.3 / np.sqrt(0.025)
+    found = evaluation.pesaran_timmermann(y, forecast)
+    assert found == pytest.approx((statistic, stats.norm.sf(statistic)))
+    assert np.isnan(evaluation.pesaran_timmermann(y, np.ones(10))).all()
+
+
+@pytest.mark.parametrize(("horizon", "lags"), [(1, 4), (5, 8)])
+@pytest.mark.parametrize("unit", [1.0, 1e-12])
+def test_diebold_mariano_equals_the_newey_west_formula(horizon, lags, unit):
+    first, second = np.random.default_rng(0).chisquare(2, (2, 50))
+    d = first - second
+    centred = d - d.mean()
+    autocovariances = [centred[k:] @ centred[: 50 - k] / 50 for k in range(lags + 1)]
+    variance = 2 * (1 - np.arange(lags + 1) / (lags + 1)) @ autocovariances - autocovariances[0]
+    correction = np.sqrt((51 - 2 * horizon + horizon * (horizon - 1) / 50) / 50)
+    statistic = correction * d.mean() / np.sqrt(variance / 50)
+    found = evaluation.diebold_mariano(unit * first, unit * second, horizon=horizon)
+    assert found == pytest.approx((statistic, 2 * stats.t.sf(abs(statistic), 49)))
+    assert np.isnan(evaluation.diebold_mariano(first, first)).all()
+
+
+def test_paired_t_worked_by_hand():
+    # The differences 1, 2, 3 have mean 2 and sd 1. With 2 degrees of freedom, p = 1 − t/√(t² + 2).
+    found = evaluation.paired_t([2, 4, 6], [1, 2, 3])
+    assert found == pytest.approx((np.sqrt(12), 1 - np.sqrt(12 / 14)))
+    with pytest.raises(ValueError, match="one length"):
+        evaluation.paired_t([1, 2], [1, 2, 3])
+
+
+@pytest.mark.parametrize("count", [0, 3, 10])
+def test_kupiec_is_the_g_test_of_the_number_of_breaches(count):
+    expected = 2 * (
+        stats.binom.logpmf(count, 250, count / 250) - stats.binom.logpmf(count, 250, 0.01)
+    )
+    found = evaluation.kupiec(np.arange(250) < count, 0.01)
+    assert found == pytest.approx((expected, stats.chi2.sf(expected, 1)))
+
+
+def test_christoffersen_is_the_g_test_of_the_transitions():
+    breaches = np.array([0, 0, 1, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0], dtype=bool)
+    table = stats.chi2_contingency([[6, 2], [2, 2]], correction=False, lambda_="log-likelihood")
+    assert evaluation.christoffersen(breaches) == pytest.approx((table.statistic, table.pvalue))
+    both = table.statistic + evaluation.kupiec(breaches, 0.05).statistic
+    assert evaluation.christoffersen(breaches, 0.05) == pytest.approx((both, np.exp(-both / 2)))
+
+
+def test_the_confidence_set_equals_archs_and_copes_with_copies():
+    from arch.bootstrap import MCS
+
+    noise = np.random.default_rng(0).normal(size=(200, 3))
+    losses = pd.DataFrame(noise + np.array([1.0, 0.0, 0.05]), columns=["bad", "good", "close"])
+    reference = MCS(losses[losses.mean().sort_values().index], 0.05, seed=np.random.default_rng(0))
+    reference.compute()
+    found = evaluation.model_confidence_set(
+        losses.assign(copy=losses["good"], shifted=losses["good"] + 1)
+    )
+    assert found[losses.columns].to_dict() == reference.pvalues["Pvalue"].to_dict()
+    assert found["bad"] < 0.01 < 0.05 < found["close"]
+    assert (found["copy"], found["shifted"]) == (found["good"], 0.0)
+
+
+@pytest.mark.parametrize("horizon", [1, 2])
+def test_risk_tests_count_the_lower_tail_of_forecasts_that_do_not_overlap(prices, horizon):
+    result = evaluation.backtest(AR(), prices, start=prices.index[100], horizon=horizon)
+    breaches = result.predictions["pit"].iloc[::horizon] < 0.05
+    assert breaches.any()
+    assert tuple(result.tests.loc["kupiec_95"]) == evaluation.kupiec(breaches, 0.05)
+    assert tuple(result.tests.loc["christoffersen_95"]) == evaluation.christoffersen(breaches, 0.05)

@@ -8,10 +8,22 @@ __version__ = "0.1.0"
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
     "AdaptiveSVR": "estimators.adaptive_svr",
+    "ErrorCorrectionInputs": "series.ecm",
     "Forecaster": "forecaster",
     "HeteroskedasticLSSVR": "estimators.heteroskedastic",
     "LSSVR": "estimators.lssvr",
+    "ModelAverage": "estimators.averaging",
+    "Predictive": "predictive",
+    "Pruned": "estimators.sparse",
+    "RDPInputs": "series.rdp",
+    "RecencyWeighted": "estimators.recency",
+    "Robust": "estimators.robust",
+    "SelectedInputs": "estimators.selection",
+    "TwoStageLSSVR": "estimators.two_stage",
+    "ValidationSearch": "estimators.validation_search",
     "backtest": "evaluation.backtesting",
+    "compare_lags": "estimators.comparison",
+    "compare_models": "estimators.comparison",
     "crosscheck": "checking",
     "load": "storage",
     "read_series": "series.reading",
@@ -21,7 +33,7 @@ _HOMES = {
 _SUBMODULES = {
     name: name for name in ("baselines", "errors", "evaluation", "evidence", "gp", "report")
 }
-_SUBMODULES["datasets"] = "series.datasets"
+_SUBMODULES |= {name: f"series.{name}" for name in ("cointegration", "datasets")}
 
 __all__ = sorted(_HOMES)
 

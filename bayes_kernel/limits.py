@@ -55,6 +55,6 @@ def require_exact_fit(n_rows: int) -> None:
     remedy = "Pass rank=256 for the fixed-size LS-SVM, or train on fewer rows."
     if n_rows > MAX_EXACT_ROWS:
         raise LimitError(
-            f"An exact fit is limited to {MAX_EXACT_ROWS:,} rows, and there are {n_rows:,}. {remedy}"
+            f"An exact fit is limited to {MAX_EXACT_ROWS:,} rows, not {n_rows:,}. {remedy}"
         )
     require_memory(_EXACT_MATRICES * n_rows**2, f"An exact fit of {n_rows:,} rows", remedy)

@@ -153,7 +153,7 @@ class Problem:
 
     def theta(self, point: Hyperparameters) -> Array:
         """The inverse of `point`."""
-        positive = {
+        positive: dict[str, Array | float] = {
             "log_gamma": point.gamma,
             "log_zeta": point.zeta,
             "log_sigma": point.sigma,

@@ -70,7 +70,8 @@ def _peak_bytes() -> float:
 
 
 def print_table(title: str, measurements: Iterable[Measurement]) -> None:
-    print(f"\n## {title}\n\n| Task | Median s | Range s | Peak GB | Result |\n" + "| --- " * 5 + "|")
+    print(f"\n## {title}\n")
+    print("| Task | Median s | Range s | Peak GB | Result |\n" + "| --- " * 5 + "|")
     for m in measurements:
         spread = f"{min(m.seconds):.3g}–{max(m.seconds):.3g}"
         shown = f"{m.result:.6g}" if isinstance(m.result, float) else m.result

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -11,8 +11,8 @@ from bayes_kernel.errors import DataError, FailedWindowWarning, SettingError
 from bayes_kernel.evaluation import scores, significance, verdicts
 from bayes_kernel.evaluation.display import Displayed, date_span
 from bayes_kernel.evaluation.plans import (
-    THRESHOLD_ROWS,
     Plan,
+    SchemeArguments,
     checked_scheme,
     require_same,
     run_plans,
@@ -32,29 +32,26 @@ def compare(
     *,
     start: Any = None,
     end: Any = None,
-    window: int | None = None,
-    update: int | None = None,
-    refit: int | None = None,
-    horizon: int = 1,
-    gap: int = 0,
-    threshold_rows: int = THRESHOLD_ROWS,
     benchmark: str | None = None,
     alpha: float = 0.05,
     cost: float = DEFAULT_COST,
     cash_rate: float | pd.Series = 0.0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    **scheme: Unpack[SchemeArguments],
 ) -> "Comparison":
-    """Backtest each of `models`, by name, under one scheme: see `backtest` and `Comparison`.
+    """Backtest each of `models`, by name, under one scheme.
 
+    `scheme` is `window`, `update`, `refit`, `horizon`, `gap` and `threshold_rows`, as in
+    `backtest`. For `alpha`, `cost` and `cash_rate`, see `Comparison`.
     The first model is the one under study, and the benchmark defaults to the second. Any other
     that gives no forecast at all is left out, with a warning.
     """
     benchmark = _checked_benchmark(models, benchmark)
     _checked_alpha(alpha)
     checked_cost(cost)
-    scheme = checked_scheme(window, update, refit, horizon, gap, threshold_rows)
-    plans = {name: Plan.of(m, series, exog, start, end, scheme) for name, m in models.items()}
+    training = checked_scheme(**scheme)
+    plans = {name: Plan.of(m, series, exog, start, end, training) for name, m in models.items()}
     require_same("transform", {name: plan.model.transform for name, plan in plans.items()})
     results, errors = run_plans(plans, n_jobs, progress)
     for name, error in errors.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,8 @@ from bayes_kernel.arrays import Seed, generator, spread_rows
 from bayes_kernel.errors import SettingError
 from bayes_kernel.evaluation.display import Displayed
 from bayes_kernel.evaluation.plans import (
-    THRESHOLD_ROWS,
     Plan,
+    SchemeArguments,
     bound,
     checked_scheme,
     run_plans,
@@ -50,28 +50,26 @@ def check_look_ahead(
     after: Any = None,
     start: Any = None,
     end: Any = None,
-    window: int | None = None,
-    update: int | None = None,
-    refit: int | None = None,
-    horizon: int = 1,
-    gap: int = 0,
     random_state: Seed = 0,
     n_jobs: int | None = None,
+    **scheme: Unpack[SchemeArguments],
 ) -> LookAheadCheck:
     """Backtest again with junk after a date, and compare the forecasts made up to that date.
 
     `after` is a date or a list of them; by default three cutoffs, the first among them. Means,
-    bands and trading thresholds must all stay the same. The scheme is that of `backtest`.
+    bands and trading thresholds must all stay the same. `scheme` is as in `backtest`.
     The check cannot see data that a model holds itself, or inputs that are dated too early.
     """
-    scheme = checked_scheme(window, update, refit, horizon, gap, THRESHOLD_ROWS)
-    honest = Plan.of(model, series, exog, start, end, scheme)
+    training = checked_scheme(**scheme)
+    honest = Plan.of(model, series, exog, start, end, training)
     levels, inputs = honest.history.levels, honest.history.exog
     rng = generator(random_state)
     plans: dict[int | None, Plan] = {None: honest}
     for last in (lasts := _last_true_rows(honest, after)):
         junk_exog = None if inputs is None else inputs.apply(_junk_after, args=(last, rng))
-        plans[last] = Plan.of(model, _junk_after(levels, last, rng), junk_exog, start, end, scheme)
+        plans[last] = Plan.of(
+            model, _junk_after(levels, last, rng), junk_exog, start, end, training
+        )
     results, errors = run_plans(plans, n_jobs, progress=False)
     if None in errors:
         raise errors[None]

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 from sklearn.base import clone
@@ -12,8 +12,8 @@ from sklearn.base import clone
 from bayes_kernel.errors import BayesKernelError, DataError, FailedWindowWarning, SettingError
 from bayes_kernel.evaluation.display import Displayed
 from bayes_kernel.evaluation.plans import (
-    THRESHOLD_ROWS,
     Plan,
+    SchemeArguments,
     checked_scheme,
     run_plans,
     summarise_warnings,
@@ -32,24 +32,20 @@ def backtest_panel(
     *,
     start: Any = None,
     end: Any = None,
-    window: int | None = None,
-    update: int | None = None,
-    refit: int | None = None,
-    horizon: int = 1,
-    gap: int = 0,
-    threshold_rows: int = THRESHOLD_ROWS,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    **scheme: Unpack[SchemeArguments],
 ) -> "PanelBacktest":
     """`backtest` on each column of a DataFrame, or each series of a dict, on its own calendar.
 
     Every fit of every series is a task in one pool. A series that fails loses only itself.
+    `scheme` is `window`, `update`, `refit` and the other arguments of `backtest`.
     """
-    scheme = checked_scheme(window, update, refit, horizon, gap, threshold_rows)
+    training = checked_scheme(**scheme)
     plans, errors = {}, {}
     for name, series in _columns(panel).items():
         try:
-            plans[name] = Plan.of(model, series, exog, start, end, scheme)
+            plans[name] = Plan.of(model, series, exog, start, end, training)
         except BayesKernelError as error:
             errors[name] = error
     results, failed = run_plans(plans, n_jobs, progress)

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, TypedDict, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -29,13 +29,24 @@ _DEFAULT_TEST_SHARE = 0.2
 _MIN_TRAINING_ROWS = 3
 
 
+class SchemeArguments(TypedDict, total=False):
+    """The arguments of `backtest` that say how a model is trained."""
+
+    window: int | None
+    update: int | None
+    refit: int | None
+    horizon: int
+    gap: int
+    threshold_rows: int
+
+
 def checked_scheme(
-    window: int | None,
-    update: int | None,
-    refit: int | None,
-    horizon: int,
-    gap: int,
-    threshold_rows: int,
+    window: int | None = None,
+    update: int | None = None,
+    refit: int | None = None,
+    horizon: int = 1,
+    gap: int = 0,
+    threshold_rows: int = THRESHOLD_ROWS,
 ) -> Scheme:
     return Scheme(
         None if window is None else whole_number("window", window, minimum=2),

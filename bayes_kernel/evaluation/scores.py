@@ -17,10 +17,10 @@ _MAX_CLOSED_FORM_COMPONENTS = 64
 _QUADRATURE_NODES = 64
 
 
-def nmse(y: ArrayLike, forecast: ArrayLike) -> float:
-    """The mean squared error over the sample variance of `y` (Cao and Tay, Table III)."""
+def nmse(y: ArrayLike, forecast: ArrayLike, ddof: int = 1) -> float:
+    """The mean squared error over the variance of `y`: Cao and Tay's has `ddof` 1, Yu's has 0."""
     y, forecast = np.asarray(y), np.asarray(forecast)
-    return float(np.mean((y - forecast) ** 2) / np.var(y, ddof=1)) if np.ptp(y) > 0 else np.nan
+    return float(np.mean((y - forecast) ** 2) / np.var(y, ddof=ddof)) if np.ptp(y) > 0 else np.nan
 
 
 def correct_signs(y: ArrayLike, forecast: ArrayLike) -> float:
@@ -126,7 +126,7 @@ def summary(predictions: pd.DataFrame, each_loss: pd.DataFrame, n_failed: int) -
     }
     if "level" in predictions:
         level, forecast = predictions["level"], predictions["level_forecast"]
-        row["level_nmse"] = nmse(level, forecast)
+        row["level_nmse"] = nmse(level, forecast, ddof=0)
         row["dstat"] = dstat(level, forecast, predictions["last_level"])
     row |= {"log_score": -mean_loss["nll"], "nll": mean_loss["nll"], "crps": mean_loss["crps"]}
     for band in BAND_LEVELS:

@@ -35,7 +35,7 @@ def test_every_score_of_four_forecasts_worked_by_hand():
         "nmse": 3.5 / (10.75 / 3),
         "correct_signs": 2 / 4,
         "directional_symmetry": 3 / 3,
-        "level_nmse": 3.5 / (4.75 / 3),
+        "level_nmse": 14 / 4.75,
         "dstat": 2 / 4,
         "log_score": -(np.log(2 * np.pi) + 3.5) / 2,
         "nll": (np.log(2 * np.pi) + 3.5) / 2,

@@ -1,0 +1,63 @@
+"""A PyTensor Op for a log density that NumPy computes together with its gradient."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
+
+# LAPACK does the work inside the Op, so compiling the graph around it would only cost seconds.
+INTERPRETED = Mode(linker="py", optimizer="merge")
+
+
+class DensityOp(Op):
+    """Wraps `function(*inputs) -> (value, one gradient for each input)`.
+
+    The gradients are further outputs, so that one factorisation serves value and gradient.
+    """
+
+    __props__ = ("function",)
+    default_output = 0
+
+    def __init__(self, function: Callable[..., Sequence[Any]]) -> None:
+        self.function = function
+
+    def __str__(self) -> str:
+        return "LogDensity"
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = [pt.as_tensor_variable(value).astype("float64") for value in inputs]
+        return Apply(self, tensors, [pt.dscalar(), *(tensor.type() for tensor in tensors)])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: list[list[Any]]) -> None:
+        try:
+            with np.errstate(all="ignore"):
+                results = self.function(*inputs)
+        except np.linalg.LinAlgError:
+            results = [np.nan]
+        if not np.isfinite(results[0]):
+            # Samplers and optimisers step back from a point of zero density.
+            results = [-np.inf, *(np.zeros_like(value) for value in inputs)]
+        for storage, result in zip(output_storage, results, strict=True):
+            storage[0] = np.asarray(result, dtype=float, order="C")
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        if any(not isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
+            return [grad_not_implemented(self, i, value) for i, value in enumerate(inputs)]
+        return [cotangents[0] * gradient for gradient in outputs[1:]]
+
+    L_op = pullback  # PyTensor 2's name
+
+
+@numba_funcify.register(DensityOp)
+def _call_from_numba(op: DensityOp, node: Apply, **kwargs: Any) -> Any:
+    """Call back into Python, as Numba's fallback does. Beside a factorisation that is free."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Numba will use object mode")
+        return generate_fallback_impl(op, node, **kwargs)

@@ -1,0 +1,126 @@
+"""Smooth functions of the width and the signal level, tabulated and interpolated by splines.
+
+One eigendecomposition gives a whole row of the table: every level at one width. Rows are added
+where the splines are unsure and the posterior has mass, so the region is found and not assumed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import NdBSpline, make_interp_spline
+
+from bayes_kernel.arrays import Array, row_blocks
+
+_DEGREE = 5
+_LEVEL_STEP = 0.4
+_FIRST_ROWS, _MOST_ROWS = 8, 80
+_NARROWEST_GAP = 1e-3
+# The tolerance holds down to this many nats below the peak, and widens as the density falls further.
+_DEPTH = 6.0
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The coordinate of θ at `index`. Without one, nothing varies along the axis."""
+
+    index: int | None = None
+    lower: float = 0.0
+    upper: float = 1.0
+
+    def of(self, theta: Array) -> Array:
+        return np.zeros(theta.shape[:-1]) if self.index is None else theta[..., self.index]
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """Values at each level. The first of the `columns` is the log of the marginal posterior."""
+
+    columns: Array  # (levels, columns)
+    pointwise: Array  # (levels, 2, N), as `Fit.left_out` gives them
+
+
+class Surface:
+    """The table of `row(width, levels)` over the prior's box."""
+
+    def __init__(self, width: Axis, level: Axis, row: Callable[[float, Array], Row]) -> None:
+        self.width, self.level, self._row = width, level, row
+        count = 2 if level.index is None else int((level.upper - level.lower) / _LEVEL_STEP) + 6
+        self._levels = np.linspace(level.lower, level.upper, count)
+        self._rows: dict[float, Row] = {}
+
+    def refine(self, tolerance: float, start: float) -> None:
+        """Add rows until cubic and quintic splines agree to `tolerance` nats where it matters."""
+        lower, upper = self.width.lower, self.width.upper
+        if self.width.index is None:
+            self._rows = self._rows or dict.fromkeys((lower, upper), self._row(0.0, self._levels))
+        elif not self._rows:
+            widths = np.linspace(lower, upper, _FIRST_ROWS)
+            # A row through the known peak shows the others how little they matter.
+            nearest = np.abs(widths - start).argmin()
+            if 0 < nearest < _FIRST_ROWS - 1:
+                widths[nearest] = start
+            self._rows = {width: self._row(width, self._levels) for width in widths}
+        while self.width.index is not None and len(self._rows) < _MOST_ROWS:
+            error, width = self._worst_gap()
+            if error < tolerance:
+                break
+            self._rows[width] = self._row(width, self._levels)
+        self._spline = _tensor_spline(self._widths, self._levels, self._table)
+
+    @property
+    def _widths(self) -> Array:
+        return np.array(sorted(self._rows))
+
+    @property
+    def _table(self) -> Array:
+        return np.array([self._rows[width].columns for width in self._widths])
+
+    def _worst_gap(self) -> tuple[float, float]:
+        widths = self._widths
+        levels = np.linspace(self.level.lower, self.level.upper, 4 * len(self._levels))
+        mass = _spline(self._levels, self._table[:, :, 0].T)(levels).T
+        middles = (widths[:-1] + widths[1:]) / 2
+        fine, rough = _spline(widths, mass)(middles), _spline(widths, mass, 3)(middles)
+        gap = np.abs(fine - rough)
+        depth = mass.max() - np.maximum(fine, rough) - gap
+        error = (np.minimum(gap, 1.0) * np.exp(-np.maximum(depth - _DEPTH, 0) / 2)).max(axis=1)
+        gaps = np.diff(widths)
+        error[gaps < _NARROWEST_GAP] = 0.0
+        # Splines ring where a long gap meets a short one, so the long one is split first.
+        worst = int(error.argmax())
+        around = slice(max(worst - 1, 0), worst + 2)
+        if gaps[around].max() > 3 * gaps[worst]:
+            return error[worst], middles[around][gaps[around].argmax()]
+        return error[worst], middles[worst]
+
+    def at(self, place: Array) -> Array:
+        """The columns at (width, level), and below them their derivatives along those two axes."""
+        return np.array([self._spline(place, nu=order) for order in ((0, 0), (1, 0), (0, 1))])
+
+    def log_mass(self, widths: Array, levels: Array) -> Array:
+        """The first column on a grid."""
+        rows = _spline(self._widths, self._table[:, :, 0])(widths)
+        return _spline(self._levels, rows.T)(levels).T
+
+    def pointwise(self, theta: Array) -> Array:
+        """The pointwise values at each row of θ, of shape (len(θ), 2, N)."""
+        places = np.column_stack([self.width.of(theta), self.level.of(theta)])
+        first, last = np.searchsorted(self._levels, [places[:, 1].min(), places[:, 1].max()])
+        used = slice(max(first - _DEGREE, 0), last + _DEGREE)
+        rows = [self._rows[width].pointwise[used] for width in self._widths]
+        values = np.empty((len(theta), *rows[0].shape[1:]))
+        for block in row_blocks(values.shape[-1], 2 * len(rows) * len(rows[0])):
+            table = np.array([row[..., block] for row in rows])
+            values[..., block] = _tensor_spline(self._widths, self._levels[used], table)(places)
+        return values
+
+
+def _spline(nodes: Array, values: Array, degree: int = _DEGREE) -> NdBSpline:
+    return make_interp_spline(nodes, values, k=min(degree, len(nodes) - 1))
+
+
+def _tensor_spline(widths: Array, levels: Array, table: Array) -> NdBSpline:
+    across = _spline(levels, table.swapaxes(0, 1))
+    along = _spline(widths, across.c.swapaxes(0, 1))
+    return NdBSpline((along.t, across.t), along.c, (along.k, across.k))

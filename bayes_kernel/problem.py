@@ -84,7 +84,9 @@ class Problem:
     """Data, kernel and prior. A hyperparameter that is given is fixed, and None is inferred.
 
     Student-t noise (`student`) has the variance above and ν > 2. Its evidence is the Laplace
-    approximation at the mode of f and b, with the Fisher information as the curvature.
+    approximation at the mode of f and b. The curvature of a row is that of the normal density of
+    the same height, κ/variance with κ = 2π/((ν − 2) B(½, ν/2)²): the Fisher information would
+    overrate fits that pass through the rows by up to 0.1 nats each, and so find signal in noise.
     """
 
     X: Array  # (N, d), as the kernel sees them

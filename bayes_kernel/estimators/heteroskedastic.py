@@ -113,7 +113,7 @@ class HeteroskedasticLSSVR(KernelRegressor):
         self.noise_names_ = _column_names(X_noise)
         Z, forecast = self._noise_inputs(X, X_noise, noise_offset)
         weights = checked_weights(sample_weight, len(y))
-        rows = distinct_rows(np.column_stack([X, Z, forecast]), y, weights)
+        rows = distinct_rows(X, y, weights) if self.zeta is None else weighted_rows(weights)
         if self.rank is None:
             limits.require_exact_fit(len(rows.kept))
         X, y, Z, forecast = X[rows.kept], y[rows.kept], Z[rows.kept], forecast[rows.kept]

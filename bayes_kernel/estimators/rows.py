@@ -9,7 +9,7 @@ from bayes_kernel.arrays import Array
 from bayes_kernel.errors import RepeatedRowsWarning
 from bayes_kernel.estimators.inputs import MIN_ROWS
 
-_SHARE_OF_COPIES = 0.05
+_SHARE_OF_COPIES, _FEWEST_COPIES = 0.01, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ def distinct_rows(X: Array, y: Array, weights: Array) -> Rows:
     """
     rows = weighted_rows(weights)
     X, y = X[rows.kept], y[rows.kept]
-    most = (1 - _SHARE_OF_COPIES) * len(y)
+    most = len(y) - max(_SHARE_OF_COPIES * len(y), _FEWEST_COPIES)
     if len(np.unique(y)) > most or len(np.unique(X[:, 0])) > most:
         return rows
     _, first, home = np.unique(X, axis=0, return_index=True, return_inverse=True)

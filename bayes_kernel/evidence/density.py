@@ -96,7 +96,7 @@ def evidence_slope(solution: Solution) -> Local:
         by_dof = (nu - 2) * noise.student_dof_scores(
             solution.residuals, solution.noise_variance, nu
         )
-        ratio_slope = (nu - 2) * (1 / nu + 1 / (nu + 1) - 1 / (nu + 3)) - 1
+        ratio_slope = (nu - 2) * noise.information_ratio_slope(nu)
         gradient[at] = by_dof.sum() - 0.5 * d_eff * ratio_slope
     information = 0.5 * columns.T @ solution.system.project(columns)
     if problem.student:

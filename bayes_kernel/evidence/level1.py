@@ -114,7 +114,7 @@ def _student_mode(
 ) -> tuple[Array, Fit]:
     """Pseudo-targets whose Gaussian solution is the posterior mode under Student-t noise.
 
-    Fisher scoring reuses one factor. Damped by ν/(ν + 3) it can only climb; Anderson's
+    Scoring with a fixed curvature reuses one factor. Damped by ν/(ν + 3) it can only climb; Anderson's
     extrapolation speeds it up, and is dropped whenever it would descend.
     """
     root = np.sqrt(working)

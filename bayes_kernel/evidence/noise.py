@@ -31,8 +31,13 @@ def saturation(design: NoiseDesign, point: Hyperparameters) -> Array:
 
 
 def information_ratio(nu: float) -> float:
-    """The Fisher information about the mean, relative to normal noise of the same variance."""
-    return 1.0 if np.isinf(nu) else nu * (nu + 1) / ((nu - 2) * (nu + 3))
+    """The precision of the normal density that is as tall as the Student-t of variance 1."""
+    return 1.0 if np.isinf(nu) else 2 * np.pi / (special.beta(0.5, nu / 2) ** 2 * (nu - 2))
+
+
+def information_ratio_slope(nu: float) -> float:
+    """The derivative of its log with respect to ν."""
+    return special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / (nu - 2)
 
 
 def log_density(residuals: Array, variance: Array, nu: float) -> Array:
@@ -52,5 +57,5 @@ def student_score(residuals: Array, variance: Array, nu: float) -> Array:
 def student_dof_scores(residuals: Array, variance: Array, nu: float) -> Array:
     """The derivative of the log density with respect to ν, at a fixed variance."""
     ratio = residuals**2 / ((nu - 2) * variance)
-    constant = special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / (nu - 2)
+    constant = information_ratio_slope(nu)
     return 0.5 * (constant - np.log1p(ratio) + (nu + 1) / (nu - 2) * ratio / (1 + ratio))

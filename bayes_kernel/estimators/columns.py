@@ -27,9 +27,12 @@ def take_columns(X: Array, positions: Sequence[int], names: Array | None = None)
 
 def for_columns(estimator: Any, positions: Sequence[int], n_columns: int) -> Any:
     """An unfitted copy that keeps the fixed widths of these columns only."""
-    widths = getattr(innermost(estimator), "sigma", None)
+    widths: Any = getattr(innermost(estimator), "sigma", None)
     if not len(positions):
-        return with_settings(estimator, kernel="linear", mu=None, sigma=None, ard=False)
+        constant = with_settings(estimator, kernel="linear", mu=None, sigma=None, ard=False)
+        # Conjugate gradients are chosen to save memory, and one feature saves more.
+        frugal = getattr(innermost(estimator), "solver", None) == "cg"
+        return with_settings(constant, solver="direct", rank=1) if frugal else constant
     if np.size(widths) == 1:
         return with_settings(estimator)
     if np.size(widths) != n_columns:

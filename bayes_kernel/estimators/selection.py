@@ -49,7 +49,7 @@ class SelectedInputs(Wrapper):
 
     Attributes
     ----------
-    selected_, positions_ : The labels (for an array, the positions) and the positions of the choice.
+    selected_, positions_ : The chosen labels (for an array, positions), and their positions.
     path_ : A row a step: the `input` dropped or added, `n_inputs`, `log_evidence`, the
         `log_bayes_factor` over a constant mean, whether it was `chosen`, and all its `inputs`.
     estimator_ : The regressor, fitted to the selected columns.

@@ -67,7 +67,7 @@ class Wrapper(ShowsSummary, RegressorMixin, BaseEstimator):
 
     def _forget(self) -> None:
         """So that a fit that fails leaves no mixture of the old model and the new."""
-        vars(self).pop("estimator_", None)
+        self.__dict__.pop("estimator_", None)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "estimator_" in vars(self)

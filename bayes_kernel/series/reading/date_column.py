@@ -13,7 +13,7 @@ from bayes_kernel.series.reading.dates import formatted_dates
 from bayes_kernel.series.reading.numbers import is_number
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.shapes import TEXT, Shapes, shape_of
-from bayes_kernel.series.reading.table import Column, Grid, folded, listed
+from bayes_kernel.series.reading.table import Column, Grid, Remarks, folded, listed
 from bayes_kernel.series.reading.vocabulary import date_rank, month_number, words
 
 _SAMPLE_ROWS = 2000
@@ -77,7 +77,8 @@ def _merit(grid: Grid, position: int, rows: np.ndarray, options: Options) -> tup
         # "Date" vouches for any number; "10 year" and "Day high" for none.
         vouched = rank >= 2 or any(date_rank(name) and _is_period(name) for name in names)
         years = position == 0 and all(map(_YEAR.fullmatch, cells)) and _evenly_spaced(cells)
-        if not (vouched or years or all(map(_PACKED.fullmatch, cells))):
+        packed = 2 * sum(bool(_PACKED.fullmatch(cell)) for cell in cells) > len(cells)
+        if not (vouched or years or packed):
             return None
     is_year = any(words(name) in _PARTS["year"] for name in names)
     return int(dated.sum()), len(dates.unique()) > 1 or is_year, plain or rank > 1, rank
@@ -100,9 +101,10 @@ def _named_position(grid: Grid, rows: np.ndarray, wanted: str | int, width: int)
                 return names.index(folded(wanted))
     if str(wanted).isdecimal() and int(wanted) < width:
         return int(wanted)
+    widest = max(top, key=len)
     raise SettingError(
         f"There is no column {wanted!r}. Give {hints.DATE_COLUMN} a position from 0, or one of "
-        f"{listed(max(top, key=len))}."
+        f"{listed(widest)}."
     )
 
 
@@ -122,6 +124,49 @@ def _no_dates(grid: Grid, rows: np.ndarray) -> DataError:
         f"{listed([cell[:40] for cell in grid.row(middle)], 6)}. Name the column with "
         f"{hints.DATE_COLUMN}, or its spelling with {hints.DATE_FORMAT}."
     )
+
+
+def own_block(
+    columns: list[Column],
+    names: list[str],
+    position: int,
+    used: list[int],
+    options: Options,
+    remarks: Remarks,
+) -> range:
+    """The columns that these dates belong to, where series stand side by side with their own."""
+
+    def stem(j: int) -> str:
+        return words(names[j]).strip("0123456789 ")
+
+    def starts_a_series(j: int) -> bool:
+        first, last = sorted((j, position))
+        if not (any(first < k < last for k in used) and used[-1] > last):
+            return False
+        cells = columns[j].cells
+        sample = Column("", cells[:_SAMPLE_ROWS])
+        varying = len(sample.cells.filter(pa.array(dated_rows(sample, options))).unique()) > 1
+        return varying and not cells.equals(columns[position].cells)
+
+    numeric = set(used)
+    others = [j for j in range(len(columns)) if j not in numeric or date_rank(names[j]) > 1]
+    starts = [j for j in others if starts_a_series(j)]
+    twins = [j for j in starts if stem(j) == stem(position)]
+    if twins and options.date_column is None:
+        raise DataError(
+            f"Series stand side by side, with different dates in the columns at positions "
+            f"{sorted([position, *twins])}. Read one at a time: give its position to "
+            f"{hints.DATE_COLUMN}."
+        )
+    if twins:
+        remarks.dropped.append("the series that have other dates")
+        return range(position, min((j for j in twins if j > position), default=len(names)))
+    if starts and options.date_column is None:
+        remarks.doubts.append(
+            f"Column {names[starts[0]]!r} holds other dates, but every column was dated by "
+            f"{names[position]!r}. Confirm or change that with {hints.DATE_COLUMN}."
+        )
+    return range(len(names))
 
 
 def with_date_parts(

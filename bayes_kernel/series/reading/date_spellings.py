@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from bayes_kernel.series.reading.shapes import digit_span
-from bayes_kernel.series.reading.vocabulary import month_number
+from bayes_kernel.series.reading.vocabulary import WEEKDAYS, month_number
 
 _YEAR = r"(?P<year>0000)"
 _ANY_YEAR = r"'?(?P<year>0000|00)"
@@ -13,7 +13,7 @@ _MONTH = r"(?P<month>00?)"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|er)?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})"
 _GAP = r"(?:[-/., ]{0,2}| de | of )"
-_WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
+_WEEKDAY = rf"(?:(?:{WEEKDAYS})\.?,? )??"
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "jst": 9}
 _ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _CLOCK = (

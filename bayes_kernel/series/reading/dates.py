@@ -14,9 +14,10 @@ from bayes_kernel.series.reading.shapes import Shapes, whole_numbers
 from bayes_kernel.series.reading.table import Column, Places, Remarks
 
 _PERIODS = ("week", "month", "quarter", "half-year", "year")
-_YEARS = (1000, 2999)
+_YEARS = (1000, 2200)
 _MICROSECOND = np.timedelta64(1, "us")
 _SECOND = np.timedelta64(1, "s")
+_DAY = np.timedelta64(1, "D")
 
 
 def parsed_dates(
@@ -142,8 +143,8 @@ class _DateColumn:
         fields, one = self.fields, np.ones_like(year)
         if self.family == "week":
             fourth = _days(year, one, 4 * one)  # 4 January is always in week 1
-            monday = fourth - (fourth.astype(np.int64) + 3) % 7 + 7 * (fields["week"] - 1)
-            in_year = (monday + 3).astype("M8[Y]") == fourth.astype("M8[Y]")
+            monday = fourth + (7 * (fields["week"] - 1) - (fourth.astype(np.int64) + 3) % 7) * _DAY
+            in_year = (monday + 3 * _DAY).astype("M8[Y]") == fourth.astype("M8[Y]")
             return np.where(in_year, monday, np.datetime64("NaT", "D"))
         if self.family == "month" and self.short_years:
             repeats = np.diff(fields["month"]) == 0
@@ -252,4 +253,5 @@ def _plainly_better(year_last: np.ndarray, year_first: np.ndarray) -> bool:
     step, rival_step = (
         np.median(abs(np.diff(days).astype(int))) for days in (year_last, year_first)
     )
-    return _in_order(year_last) and (not _in_order(year_first) or (step <= 7 and rival_step >= 365))
+    days_as_years = bool(step <= 7 and rival_step >= 365)
+    return _in_order(year_last) and (days_as_years or not _in_order(year_first))

@@ -105,7 +105,7 @@ def _score(lines: list[str], delimiter: str) -> tuple[int, int, int]:
     both = either = split = 0
     for line in lines:
         with suppress(csv.Error):
-            cells = next(_reader([line], delimiter), [])
+            cells: list[str] = next(_reader([line], delimiter), [])
             if len(cells) > 1:
                 shapes = [shape_of(cell) for cell in cells[:40]]
                 kinds = [(bool(date_spelling(shape)), is_number(shape)) for shape in shapes]

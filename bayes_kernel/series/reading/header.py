@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_kernel.series.reading.date_spellings import date_spelling
 from bayes_kernel.series.reading.numbers import is_missing, is_number
 from bayes_kernel.series.reading.shapes import shape_of
 from bayes_kernel.series.reading.table import Grid
@@ -75,7 +76,8 @@ def found_header(
 
 def _describes(cells: list[str]) -> bool:
     """Whether the cells beside a word like "Date" give the report's date, not names."""
-    return all(re.search(r"00[-/.]00?[-/.]00", shape_of(cell)) for cell in cells)
+    shapes = [shape_of(cell) for cell in cells]
+    return all(date_spelling(shape) and not is_number(shape) for shape in shapes)
 
 
 def _omits_the_index(names: list[str], used: list[int]) -> bool:

@@ -10,7 +10,12 @@ import pyarrow.compute as pc
 
 from bayes_kernel.errors import DataError
 from bayes_kernel.series.reading import options as hints
-from bayes_kernel.series.reading.date_column import date_position, dated_rows, with_date_parts
+from bayes_kernel.series.reading.date_column import (
+    date_position,
+    dated_rows,
+    own_block,
+    with_date_parts,
+)
 from bayes_kernel.series.reading.header import TOTALS, Header, found_header, looks_like_data
 from bayes_kernel.series.reading.numbers import is_missing, is_number
 from bayes_kernel.series.reading.options import Options
@@ -49,6 +54,11 @@ def found_table(grid: Grid, options: Options, remarks: Remarks) -> Table:
     names = header.names + [""] * (width - len(header.names))
     columns += [grid.column(j, rows) for j in range(width, len(names))]
     kept = [j for j, name in enumerate(names) if name or not _is_blank(columns[j].cells)]
+    own = own_block(columns, names, position, used, options, remarks)
+    kept = [j for j in kept if j in own]
+    if position and header.rows and not names[0] and _counts_rows(columns[0].cells):
+        kept = [j for j in kept if j]
+        remarks.dropped.append("the row numbers")
     names[position] = names[position] or "date"
     labels = distinct_names([names[j] or f"column {j + 1}" for j in kept])
     named = [replace(columns[j], name=label) for j, label in zip(kept, labels, strict=True)]
@@ -66,6 +76,12 @@ def distinct_names(names: list[str]) -> list[str]:
             numbered.append(f"{name} ({seen[name]})" if totals[name] > 1 else name)
         names = numbered
     return names
+
+
+def _counts_rows(cells: pa.Array) -> bool:
+    """Whether a column runs 0, 1, 2 or 1, 2, 3, as pandas and R number their rows."""
+    sample = cells[:1000].to_pylist()
+    return any(sample == [str(start + i) for i in range(len(sample))] for start in (0, 1))
 
 
 def _is_blank(cells: pa.Array) -> bool:

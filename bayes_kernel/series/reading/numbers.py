@@ -72,8 +72,10 @@ def _spelling(shape: str, mark: str) -> _Spelling | None:
         return None
     tail = f"e{exponent.rstrip('0')}" if exponent else f"e{_POWERS.get(match['power'], 0)}"
     return _Spelling(
-        signs in ("-", "()"),
-        *(digit_span(match, group) for group in ("whole", "fraction", "exponent")),
+        negative=signs in ("-", "()"),
+        whole=digit_span(match, "whole"),
+        fraction=digit_span(match, "fraction"),
+        exponent=digit_span(match, "exponent"),
         tail=tail,
         unit=match["before"] or match["after"] or "",
         grouped=match["gap"] is not None,

@@ -17,6 +17,11 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
+WEEKDAYS = (
+    r"mon|tues?|wed|thu|thurs?|fri|sat|sun|mo|di|mi|do|fr|sa|so|lun|mar|mer|jeu|ven|sam|dim"
+    r"|[a-z]{3,7}(?:day|tag|dag|d[iì])|mittwoch|dimanche|domenica|s[aá]ba[dt]o|domingo"
+    r"|lunes|martes|miércoles|jueves|viernes"
+)
 _DATE_NAMES = re.compile(
     r"\b(dates?|datum|data|fecha|dato|дата|datetime|timestamp|tarih|dt|ds|yyyymm(dd)?)\b"
     r"|[a-z]{4}date\b|日付|日期|날짜"

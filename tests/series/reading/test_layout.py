@@ -18,6 +18,8 @@ ROWS = "2024-01-02,1.5\n2024-01-03,2.5\n"
         f'"",Close\n"",The last trade\nDecimals,1\nAs of,06.05.2024\n{ROWS}',
         f"Price,Close\nTicker,X\nDate,\n{ROWS}",
         f"# made by hand\n# Date,Close\n{ROWS}",
+        f"Publication date,06-May-2024\nSeries ID,Close\n{ROWS}Downloaded 05/06/2024,",
+        ",Date,Close\n0,2024-01-02,1.5\n1,2024-01-03,2.5",
         f"Päivä,Close\n{ROWS}",
         f"Close\n{ROWS}",
         "sep=|\nDate|Close\n2024-01-02|1,5\n2024-01-03|2,5",
@@ -78,6 +80,17 @@ def test_column_names(saved, text, names):
 def test_tables_that_would_be_misread_are_refused(saved, text, message):
     with pytest.raises((DataError, FileError), match=rf"table\.csv: .*{message}"):
         read_series(saved(text))
+
+
+def test_series_side_by_side_keep_their_own_dates(saved):
+    rows = "2024-01-02,1,,2024-01-03,3\n2024-01-03,2,,2024-01-04,4"
+    path = saved(f"Date,A,,Date,B\n{rows}")
+    with pytest.raises(DataError, match=r"side by side.*\[0, 3\].*--date-column"):
+        read_series(path)
+    assert read_series(path, date_column=0).loc["2024-01-03"].to_dict() == {"A": 2}
+    assert read_series(path, date_column="3").loc["2024-01-03"].to_dict() == {"B": 3}
+    with pytest.warns(ReadingWarning, match="'Settled' holds other dates"):
+        read_series(saved(f"Date,A,,Settled,B\n{rows}"))
 
 
 def test_a_stray_short_line_is_pointed_out(saved):

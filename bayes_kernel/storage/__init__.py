@@ -1,0 +1,48 @@
+"""Saving and loading fitted models, without pickle. docs/files.md describes the format."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
+
+from bayes_kernel.errors import SettingError
+from bayes_kernel.files import PathLike
+from bayes_kernel.storage import archive
+from bayes_kernel.storage.trees import Decoder, Encoder
+
+__all__ = ["load", "save"]
+
+# MIGRATIONS[n] turns the tree of a model of format n into that of format n + 1.
+MIGRATIONS: dict[int, Callable[[Any], Any]] = {}
+
+
+def save(model: Any, path: PathLike) -> None:
+    """Write a fitted estimator or forecaster, with its training data and any posterior.
+
+    A file that is already at `path` is replaced only once the new one is whole.
+    """
+    if not isinstance(model, BaseEstimator):
+        raise SettingError(
+            f"save(model, path) takes a fitted estimator or forecaster first, not this "
+            f"{type(model).__name__}."
+        )
+    try:
+        check_is_fitted(model)
+    except NotFittedError:
+        raise SettingError(f"This {type(model).__name__} is not fitted. Call fit first.") from None
+    encoder = Encoder()
+    tree = encoder(model, type(model).__name__)
+    archive.write(path, tree, encoder.arrays)
+
+
+def load(path: PathLike) -> Any:
+    """Read a model that `save` wrote, with this release or an earlier one. No code in it is run."""
+    with archive.opened(path) as saved:
+        tree = saved.tree
+        for version in range(saved.version, archive.VERSION):
+            tree = MIGRATIONS[version](tree)
+        model = Decoder(saved.array)(tree)
+        check_is_fitted(model)
+    return model

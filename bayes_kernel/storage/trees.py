@@ -1,0 +1,128 @@
+"""A model as a tree of JSON values and numbered arrays, and back."""
+
+import dataclasses
+import inspect
+import math
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_kernel.errors import FileError, SettingError
+from bayes_kernel.storage import registry
+from bayes_kernel.storage.archive import PLAIN_KINDS
+from bayes_kernel.storage.forms import BASIC_FORMS
+from bayes_kernel.storage.pandas_forms import PANDAS_FORMS
+from bayes_kernel.storage.posterior_form import POSTERIOR_FORM
+
+_FORMS = {form.tag: form for form in (*BASIC_FORMS, *PANDAS_FORMS, POSTERIOR_FORM)}
+# One of these that is held in two places is still one after loading.
+_WITH_IDENTITY = ("object", "generator", "random_state", "posterior")
+
+
+class Encoder:
+    """Called with a value, gives its tree, and adds the value's arrays to `arrays`."""
+
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+        self._numbers: dict[int, int] = {}
+        # By id: the objects themselves, so that no id is used again, and their labels.
+        self._seen: dict[int, tuple[Any, int]] = {}
+
+    def __call__(self, value: Any, place: str) -> Any:
+        kind = type(value)
+        if value is None or kind in (bool, int) or (kind is float and math.isfinite(value)):
+            return value
+        if isinstance(value, str):
+            return str(value)
+        if kind is list:
+            return [self(item, place) for item in value]
+        if kind is dict:
+            pairs = [[self(key, place), self(v, f"{place}[{key!r}]")] for key, v in value.items()]
+            return {"type": "dict", "items": pairs}
+        if kind in (np.ndarray, np.memmap) and value.dtype.kind in PLAIN_KINDS:
+            if id(value) not in self._numbers:
+                self._numbers[id(value)] = len(self.arrays)
+                self.arrays.append(value)
+            return {"type": "array", "number": self._numbers[id(value)]}
+        if id(value) in self._seen:
+            return {"type": "same", "as": self._seen[id(value)][1]}
+        tree = self._composite(value, place)
+        if tree["type"] in _WITH_IDENTITY:
+            tree["id"] = len(self._seen)
+            self._seen[id(value)] = value, tree["id"]
+        return tree
+
+    def _composite(self, value: Any, place: str) -> dict[str, Any]:
+        kind = type(value)
+        if name := registry.name_of(kind):
+            state = {key: self(part, f"{place}.{key}") for key, part in _state(value).items()}
+            return {"type": "object", "class": name, "state": state}
+        for form in _FORMS.values():
+            if form.fits(value):
+                parts = form.parts(value)
+                return {"type": form.tag} | {key: self(part, place) for key, part in parts.items()}
+        raise SettingError(
+            f"{place} is a {kind.__module__}.{kind.__qualname__}, which cannot be saved: a file "
+            "runs no code, so it holds only this package's own models and plain data. Use one of "
+            "those, or pickle the model for your own use."
+        )
+
+
+class Decoder:
+    """Called with a tree, gives its value."""
+
+    def __init__(self, array: Callable[[int], np.ndarray]) -> None:
+        self._array = cache(array)
+        self._seen: dict[int, Any] = {}
+
+    def __call__(self, tree: Any) -> Any:
+        if isinstance(tree, list):
+            return [self(item) for item in tree]
+        if not isinstance(tree, dict):
+            return tree
+        if tree["type"] == "same":
+            return self._seen[tree["as"]]
+        value = self._composite(tree)
+        if "id" in tree:
+            self._seen[tree["id"]] = value
+        return value
+
+    def _composite(self, tree: dict[str, Any]) -> Any:
+        tag = tree["type"]
+        if tag == "dict":
+            return {self(key): self(value) for key, value in tree["items"]}
+        if tag == "array":
+            return self._array(tree["number"])
+        if tag == "object":
+            kind = registry.class_named(tree["class"])
+            return _restored(kind, {key: self(part) for key, part in tree["state"].items()})
+        if tag not in _FORMS:
+            raise FileError(
+                f"The file holds a {tag!r}, which this release does not know. Upgrade bayes_kernel."
+            )
+        parts = {key: self(part) for key, part in tree.items() if key not in ("type", "id")}
+        return _FORMS[tag].build(**parts)
+
+
+def _state(value: Any) -> dict[str, Any]:
+    """What pickle would keep, less what a cached property can work out again."""
+    return {
+        name: part
+        for name, part in (value.__getstate__() or {}).items()
+        if not isinstance(getattr(type(value), name, None), cached_property)
+    }
+
+
+def _restored(kind: Any, state: dict[str, Any]) -> Any:
+    """An argument that was added after the file was saved takes its default."""
+    if dataclasses.is_dataclass(kind) and isinstance(kind, type):
+        return kind(**state)
+    arguments = inspect.signature(kind).parameters.values()
+    added = {
+        a.name: a.default for a in arguments if a.default is not a.empty and a.name not in state
+    }
+    model = kind.__new__(kind)
+    model.__setstate__(state | added)
+    return model

@@ -22,7 +22,7 @@ from bayes_kernel.series.reading.table import Grid, Places, flattened, require_r
 _DELIMITERS = "\t;|,"
 _DECLARED = re.compile(rb'"?sep=([\t;|,: ^~])"?[,;\t]*\n', re.I)
 _BLOCK_ROWS = 500
-_SAMPLE_BYTES = 1 << 18
+_SAMPLE_BYTES, _SAMPLE_CELLS = 1 << 18, 40
 # Appended as a last line. If it comes out as part of a cell, a quotation mark was left open.
 _END = "\x1a"
 
@@ -81,7 +81,7 @@ def _require_room(data: bytes, delimiter: str) -> None:
 
 def _require_closed(cell: str, delimiter: str, line: int) -> None:
     """A cell may hold line breaks, but not rows of the table."""
-    if cell.endswith(_END) or _score(cell.split("\n")[1:], delimiter)[0]:
+    if cell.endswith(_END) or any(map(_is_observation, _rows(cell.split("\n")[1:], delimiter))):
         raise FileError(
             f"A quotation mark in line {line} is not closed. Correct it or, if the file was cut "
             "short, fetch it again."
@@ -89,28 +89,35 @@ def _require_closed(cell: str, delimiter: str, line: int) -> None:
 
 
 def _delimiter(data: bytes) -> str:
-    """The delimiter under which most lines hold a date and a number."""
+    """The delimiter under which most digits fall in cells that are dates or numbers."""
     lines = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")
     lines = [line for line in lines if line.strip()]
     lines = lines[:: len(lines) // 60 + 1]
-    scores = {delimiter: _score(lines, delimiter) for delimiter in _DELIMITERS}
-    best = max(scores, key=lambda delimiter: scores[delimiter])
-    if 2 * scores[best][1] < _score(lines, " ")[0]:
+    rows = {delimiter: _rows(lines, delimiter) for delimiter in f"{_DELIMITERS} "}
+    digits = {delimiter: sum(map(_digits_understood, cut)) for delimiter, cut in rows.items()}
+    best = max(_DELIMITERS, key=lambda delimiter: (digits[delimiter], len(rows[delimiter])))
+    if digits[" "] > 2 * digits[best] and any(map(_is_observation, rows[" "])):
         return " "
-    return best if any(scores[best]) else ","
+    return best if rows[best] else ","
 
 
-def _score(lines: list[str], delimiter: str) -> tuple[int, int, int]:
-    """Of the lines that split: how many have a date and a number; either one; anything."""
-    both = either = split = 0
+def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
+    """The shapes of the first cells of each line that the delimiter splits."""
+    rows = []
     for line in lines:
         with suppress(csv.Error):
             cells: list[str] = next(_reader([line], delimiter), [])
             if len(cells) > 1:
-                shapes = [shape_of(cell) for cell in cells[:40]]
-                kinds = [(bool(date_spelling(shape)), is_number(shape)) for shape in shapes]
-                known = [kind for kind in kinds if any(kind)]
-                both += len(known) > 1 and all(map(any, zip(*known, strict=True)))
-                either += bool(known)
-                split += 1
-    return both, either, split
+                rows.append([shape_of(cell) for cell in cells[:_SAMPLE_CELLS]])
+    return rows
+
+
+def _digits_understood(shapes: list[str]) -> float:
+    """A share, so that a long line counts the same however many of its cells are sampled."""
+    understood = sum(s.count("0") for s in shapes if date_spelling(s) or is_number(s))
+    return understood / max(sum(shape.count("0") for shape in shapes), 1)
+
+
+def _is_observation(shapes: list[str]) -> bool:
+    known = [shape for shape in shapes if date_spelling(shape) or is_number(shape)]
+    return len(known) > 1 and any(map(date_spelling, known)) and any(map(is_number, known))

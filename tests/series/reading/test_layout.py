@@ -28,6 +28,8 @@ ROWS = "2024-01-02,1.5\n2024-01-03,2.5\n"
         "Ticker,Close,Date\nX,1.5,2024-01-02\nX,2.5,2024-01-03",
         "loaded,date,Close\n2025-01-01,2024-01-02,1.5\n2025-01-01,2024-01-03,2.5",
         "Date        Close\n2024-01-02    1.5\n2024-01-03    2.5\n",
+        "Title, daily\nDate\tClose\nJanuary 02, 2024\t1,5\nJanuary 03, 2024\t2,5\nBank, 2024",
+        "Date Close\n2024-01-02 1,5\n2024-01-03 2,5",
         "Date;Close\nJan 2, 2024;1,5\nJan 3, 2024;2,5",
         'Date,Close,Note\n2024-01-02,1.5,"two\nlines"\n2024-01-03,2.5,a 5" disk',
         f"Date,Close\n{ROWS}2024-01-03,2.5\n2024-01-02,\n",

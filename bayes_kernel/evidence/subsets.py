@@ -40,7 +40,7 @@ def search(problem: Problem, columns: Columns, *, backward: bool, criterion: str
 
     It never stops early: idle inputs can hide a signal that shows once enough of them are gone.
     """
-    path = [_scored(problem, columns if backward else (), None, criterion)]
+    path = [_scored(problem, columns if backward else (), criterion)]
     for _ in columns:
         here = path[-1]
         movable = here.columns if backward else [c for c in columns if c not in here.columns]
@@ -57,14 +57,14 @@ def _best_option(
     if len(options) > _FEW_OPTIONS:
         order = np.argsort(-_screen(problem, here, options), kind="stable")
         favourite, *options = (options[position] for position in order[: 1 + _RUNNERS_UP])
-        scored = [_scored(problem, favourite, here.sigma, criterion)]
+        scored = [_scored(problem, favourite, criterion)]
         if (
             scored[0].log_evidence > here.log_evidence + _CLEAR_GAIN
             or here.log_evidence < record - _FAR_BELOW
             or len(here.columns) > _MANY_INPUTS
         ):
             return scored[0]
-    scored += [_scored(problem, option, here.sigma, criterion) for option in options]
+    scored += [_scored(problem, option, criterion) for option in options]
     return max(scored, key=lambda step: step.log_evidence)
 
 
@@ -89,7 +89,7 @@ def _columns_of(problem: Problem, columns: Columns) -> Problem:
     )
 
 
-def _scored(problem: Problem, columns: Columns, near: float | None, criterion: str) -> Step:
+def _scored(problem: Problem, columns: Columns, criterion: str) -> Step:
     if not columns:
         # Any one column gives the prior of ζ, which does not depend on the inputs.
         return Step((), constant_model_evidence(restricted(problem, (0,)), criterion).value, np.nan)
@@ -97,10 +97,9 @@ def _scored(problem: Problem, columns: Columns, near: float | None, criterion: s
     if criterion == "occam":
         solution = maximise(part).solution
         return Step(columns, occam_evidence(solution), float(solution.point.sigma[0]))
-    if near is None or np.isnan(near):
-        near = input_spread(part.X, part.kernel)
+    spread = input_spread(part.X, part.kernel)
     # Quadrature closes in on the peak by itself, and only needs a width to begin with.
-    posterior = quadrature(part, Hyperparameters(1.0, 1.0, np.array([near])))
+    posterior = quadrature(part, Hyperparameters(1.0, 1.0, np.array([spread])))
     mode = posterior.log_sigma[np.argmax(posterior.mass.sum(axis=1))]
     return Step(columns, posterior.log_evidence, float(np.exp(mode)))
 

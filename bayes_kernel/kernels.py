@@ -93,7 +93,7 @@ class Kernel:
             return A, B.T
         if not self.stationary:
             return A / sigma, (B / sigma).T
-        # An origin among the data avoids cancellation, and the first row owes nothing to later ones.
+        # An origin among the data avoids cancellation, and the first row ignores later ones.
         origin = B[0] if len(B) else 0.0
         a, b = (A - origin) / sigma, (B - origin) / sigma
         left = np.column_stack([2 * a, -np.einsum("ij,ij->i", a, a), np.ones(len(a))])

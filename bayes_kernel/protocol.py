@@ -54,11 +54,11 @@ class BaseForecaster(BaseEstimator):
         return self
 
     def predict_dist(self, series: Any = None, exog: Any = None, *, horizon: int = 1) -> Predictive:
-        """The next `horizon` values after `series` (default: the training data), without a refit."""
+        """The next `horizon` values after `series` (default: the training data), with no refit."""
         return self._outlook(self._history(series, exog), checked_horizon(horizon)).steps
 
     def forecast(self, horizon: int = 1, levels: Sequence[float] = (80, 95)) -> pd.DataFrame:
-        """A row a step: the transformed series with its bands, then the level's median and bands."""
+        """A row a step: the transformed value and its bands, then the level's median and bands."""
         outlook = self._outlook(self._history(None, None), checked_horizon(horizon))
         return self._forecast_table(outlook, levels)
 
@@ -144,7 +144,7 @@ class BaseForecaster(BaseEstimator):
             "model_sd": steps.model_sd,
             "noise_sd": steps.noise_sd,
         }
-        edges = {}
+        edges: dict[str, float] = {}
         for label, share in _shares(levels).items():
             edges |= {f"lower_{label}": (1 - share) / 2, f"upper_{label}": (1 + share) / 2}
         columns |= {name: steps.quantile(q) for name, q in edges.items()}

@@ -43,7 +43,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
 
     def _forget(self) -> None:
         """So that a fit that fails leaves no mixture of the old model and the new."""
-        vars(self).pop("dual_coef_", None)
+        self.__dict__.pop("dual_coef_", None)
 
     def _infer(self, problem: Problem, rows: Rows, level1: Problem | None = None) -> None:
         inferred = infer(problem, self)
@@ -242,7 +242,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             own = slice(index, None, len(points))
             part = design and design.of_rows(own)
             noise[own] = variance_at(offset[own], part, point)
-        return Predictive(*moments, noise, np.array([point.nu for point in points])[draw])
+        return Predictive(moments[0], moments[1], noise, np.array([point.nu for point in points])[draw])
 
     def _rolling(self, problem: Problem, targets: Array, starts: Array, stops: Array) -> Predictive:
         """Forecasts of the `targets` rows of `problem`, each with level 1 solved on its own rows.

@@ -100,7 +100,7 @@ class FixedSizeSystem:
         """The ridge weights of each column, and P times the columns."""
         residuals = vectors - np.average(vectors, axis=0, weights=self._weights)
         weighted = self._weights[:, None] * residuals
-        w = self._solve(sum(block.T @ weighted[rows] for rows, block in self._centred_blocks()))
+        w = self._solve(np.sum([block.T @ weighted[rows] for rows, block in self._centred_blocks()], 0))
         for rows, block in self._centred_blocks():
             residuals[rows] -= block @ w
         return w, np.multiply(residuals, self._weights[:, None], out=residuals)

@@ -1,6 +1,7 @@
 """The posterior of (μ, ζ, σ) by quadrature, and the evidence integrated over the prior."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import interpolate, special
@@ -39,10 +40,13 @@ class Marginal:
         return self.mass / np.diff(self.edges)
 
     def cdf(self, x: Array | float) -> Array:
-        return np.interp(x, self.edges, np.concatenate([[0], np.cumsum(self.mass)]))
+        return np.asarray(np.interp(x, self.edges, self._cumulative()))
 
     def quantile(self, q: Array | float) -> Array:
-        return np.interp(q, np.concatenate([[0], np.cumsum(self.mass)]), self.edges)
+        return np.asarray(np.interp(q, self._cumulative(), self.edges))
+
+    def _cumulative(self) -> Array:
+        return np.concatenate([[0], np.cumsum(self.mass)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,7 +249,7 @@ def _slices(problem: Problem, point: Hyperparameters) -> dict[float, _Slice]:
         return _Slice(spectrum(problem, np.exp(log_sigma)), problem)
 
     slices = {float(x): at(x) for x in grid}
-    doubtful = list(zip(grid[:-1], grid[1:], strict=True))
+    doubtful = list(pairwise(grid))
     while doubtful and len(slices) < _MOST_WIDTHS:
         nodes = sorted(slices)
         heights = np.array([slices[x].log_mass for x in nodes])

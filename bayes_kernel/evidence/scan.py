@@ -32,7 +32,7 @@ def candidates(problem: Problem) -> list[Candidate]:
     gains = np.array([-np.inf, *(best.gain for best in found), -np.inf])
     peaks = np.flatnonzero((gains[1:-1] > gains[:-2]) & (gains[1:-1] >= gains[2:]))
     ranked = sorted(peaks, key=lambda peak: -found[peak].gain)
-    return [_interpolated(grid, found, peak) for peak in ranked]
+    return [_interpolated(grid, found, int(peak)) for peak in ranked]
 
 
 def _sample(problem: Problem) -> Problem:

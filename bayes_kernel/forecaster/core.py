@@ -116,7 +116,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
 
     def _fit(self, history: History, window: int | None) -> None:
         whole_number("paths", self.paths, 100, limits.MAX_DRAWS)
-        vars(self).pop("history_", None)
+        self.__dict__.pop("history_", None)
         self.estimator_ = parts.estimator_of(self)
         self.inputs_ = parts.inputs_of(self, history).fit(history, window)
         table = Table.of(self.inputs_, history)

@@ -1,7 +1,7 @@
 """The evidence of a system under normal or Student-t noise, with its derivatives.
 
-Under Student-t noise it is the Laplace approximation at the mode of f and b, with the Fisher
-information Wᵢ = κ/vᵢ as the curvature. Normal noise is the case ν = ∞, κ = 1, and is exact.
+Under Student-t noise it is the Laplace approximation at the mode of f and b, with
+Wᵢ = κ/vᵢ as the curvature. Normal noise is the case ν = ∞, κ = 1, and is exact.
 Rows run along the last axis, so that one call can serve many values of μ.
 """
 
@@ -24,8 +24,13 @@ _MODE_ITERATIONS = 1000
 
 
 def information(nu: float) -> float:
-    """κ: the Fisher information of a location, relative to that under normal noise."""
+    """κ: the precision of the normal density as tall as the unit Student-t (problem.Problem)."""
     return 1.0 if nu == np.inf else 2 * np.pi / (special.beta(0.5, nu / 2) ** 2 * (nu - 2))
+
+
+def log_information_slope(nu: float) -> float:
+    """d log κ / dν."""
+    return special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / (nu - 2)
 
 
 def noise_log_density(e: Array, variance: Array, nu: float) -> Array:
@@ -78,14 +83,17 @@ class Fit:
         self.targets = self.y - self.residuals + self.a / self.W
 
     def _find_mode(self, iterations: int) -> None:
-        """Fisher scoring. Damped by ν/(ν + 3), every step raises the posterior."""
-        nu, W, e, a = self.nu, self.W, self.residuals, self.a
-        damping, spread = nu / (nu + 3), (nu - 2) * self.variance
+        """Scoring with the fixed curvature W.
+
+        Every step raises the posterior, because no row's true curvature reaches 2W.
+        """
+        nu, W, e = self.nu, self.W, self.residuals
+        spread = (nu - 2) * self.variance
         for _ in range(iterations):
             pull = (nu + 1) * e / ((spread + e * e) * W)
-            proposal = self.system.project(self.y - e + pull)
-            step = proposal / W - pull
-            e, a = e + damping * step, a + damping * (proposal - a)
+            a = self.system.project(self.y - e + pull)
+            step = a / W - pull
+            e = e + step
             if (step * step * W).max() < _MODE_TOLERANCE**2:
                 break
         self.residuals, self.a = e, a
@@ -112,7 +120,7 @@ class Fit:
         if nu != np.inf:
             # κ is that of problem.Problem: the normal density of the same height.
             heights = special.digamma((nu + 1) / 2) - special.digamma(nu / 2)
-            by_nu = by_nu - d_eff / 2 * (heights - 1 / (nu - 2))
+            by_nu = by_nu - d_eff / 2 * log_information_slope(nu)
         return (d_eff - 1 - self.penalty) / 2, by_variance + self.leverage / 2, by_nu
 
     def left_out(self) -> tuple[Array, Array]:

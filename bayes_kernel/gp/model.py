@@ -90,7 +90,7 @@ def _build(problem: Problem, *, slopes: bool, transforms: bool) -> tuple[pm.Mode
 
 
 def _noise_regression(problem: Problem) -> Any:
-    """βᵀz + g(z), with its priors."""
+    """L tanh((βᵀz + g(z))/L), with its priors."""
     design, total = problem.noise, _constant(0.0)
     if design is None:
         return total
@@ -103,7 +103,7 @@ def _noise_regression(problem: Problem) -> Any:
         width = pt.sqrt(1 + tau**2 * _constant(design.information))
         u = pm.Normal("u", 0.0, width)
         total += (_constant(design.basis) * (u * tau / width)).sum(axis=1)
-    return total
+    return _constant(design.limit) * pt.tanh(total / _constant(design.limit))
 
 
 def _constant(value: Any) -> Any:

@@ -1,7 +1,8 @@
 """The noise regression and the priors in NumPy, for the loops that cannot afford a graph.
 
-η is θ with the basis weights v in the place of u, so that the log variances are linear in η.
-Whatever is computed from this module is afterwards checked against the PyMC model, or refined on it.
+The likelihood is simplest in coordinates η, which differ from θ in three ways: the basis weights v
+stand for u; 1/ν stands for log(ν − 2); and ζ and γ are multiplied by κ, so that they set the
+noise's scale, which the data pin down, and not its variance, which grows without limit as ν → 2.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,15 @@ from scipy import stats
 
 from bayes_kernel import problem as statement
 from bayes_kernel.arrays import Array
-from bayes_kernel.gp.likelihood import LOG_2PI, Fit, noise_log_density, noise_slopes, solve
+from bayes_kernel.gp.likelihood import (
+    LOG_2PI,
+    Fit,
+    information,
+    log_information_slope,
+    noise_log_density,
+    noise_slopes,
+    solve,
+)
 from bayes_kernel.problem import Problem
 
 Density = Callable[[Array], tuple[float, Array]]
@@ -29,12 +38,14 @@ class NoiseModel:
         self.is_noise = np.ones(problem.n_free, dtype=bool)
         # The normal priors, as mean and precision. That of u is rescaled by τ.
         self.mean, self._precision = np.zeros(problem.n_free), np.zeros(problem.n_free)
+        # The coordinates that κ multiplies.
+        names = ("log_gamma", "log_zeta") if problem.student and problem.zeta is None else ()
+        self.scaled = [self.free[name].start for name in names if name in self.free]
         design = problem.noise
         for name, where in self.free.items():
             if name in _KERNEL_COORDINATES:
                 self.is_noise[where] = False
             elif name == "log_zeta":
-                self.columns[:, where] = -1.0
                 self.mean[where] = 0.0 if design is None else design.log_zeta_mean
             elif name == "log_excess_nu":
                 self.mean[where] = statement.LOG_EXCESS_NU_PRIOR_MEAN
@@ -64,23 +75,42 @@ class NoiseModel:
         if "u" in self.free:
             tau, variance = self._shrinkage(theta)
             eta[self.free["u"]] *= tau / np.sqrt(variance)
+        if self.problem.student:
+            eta[-1] = 1 / (2 + np.exp(theta[-1]))
+            eta[self.scaled] += np.log(information(1 / eta[-1]))
         return eta
 
     def pull_back(self, theta: Array, slope: Array) -> Array:
         """Turn derivatives in η, along the last axis, into derivatives in θ."""
-        if "u" not in self.free:
-            return slope
-        u, (tau, variance) = self.free["u"], self._shrinkage(theta)
         slope = slope.copy()
-        slope[..., u] *= tau / np.sqrt(variance)
-        slope[..., self.free["log_tau"].start] += slope[..., u] @ (theta[u] / variance)
+        if "u" in self.free:
+            u, (tau, variance) = self.free["u"], self._shrinkage(theta)
+            slope[..., u] *= tau / np.sqrt(variance)
+            slope[..., self.free["log_tau"].start] += slope[..., u] @ (theta[u] / variance)
+        if self.problem.student:
+            nu = 2 + np.exp(theta[-1])
+            by_kappa = slope[..., self.scaled].sum(axis=-1)
+            slope[..., -1] = (nu - 2) * (
+                by_kappa * log_information_slope(nu) - slope[..., -1] / nu**2
+            )
         return slope
 
     def log_variance(self, eta: Array) -> Array:
-        return self.offset + self.columns @ eta
+        return self._variance_terms(eta)[0]
+
+    def _variance_terms(self, eta: Array) -> tuple[Array, Array | float]:
+        """The log variances, and their derivatives in the regression."""
+        log_zeta = eta[self.free["log_zeta"].start] if "log_zeta" in self.free else 0.0
+        if self.scaled:
+            log_zeta -= np.log(information(self.nu(eta)))
+        if self.problem.noise is None:
+            return self.offset - log_zeta, 0.0
+        limit = self.problem.noise.limit
+        share = np.tanh(self.columns @ (eta / limit))
+        return self.offset - log_zeta + limit * share, 1 - share * share
 
     def nu(self, eta: Array) -> float:
-        return 2 + float(np.exp(eta[-1])) if self.problem.student else np.inf
+        return 1 / eta[-1] if self.problem.student else np.inf
 
     def log_prior(self, theta: Array) -> tuple[float, Array]:
         """The normalised log prior inside the box, and its gradient."""
@@ -102,9 +132,10 @@ class NoiseModel:
 
     def likelihood(self, eta: Array, residuals: Array) -> tuple[float, Array]:
         """The log likelihood of known residuals, and its gradient in η."""
-        variance, nu = np.exp(self.log_variance(eta)), self.nu(eta)
+        log_variance, response = self._variance_terms(eta)
+        variance, nu = np.exp(log_variance), self.nu(eta)
         value = noise_log_density(residuals, variance, nu).sum()
-        return value, self._slope(*noise_slopes(residuals, variance, nu), nu)
+        return value, self._slope(*noise_slopes(residuals, variance, nu), nu, response)
 
     def posterior(self, residuals: Array) -> Density:
         """The log density in θ if the residuals were known."""
@@ -116,21 +147,41 @@ class NoiseModel:
 
         return density
 
-    def evidence_slope(self, fit: Fit) -> Array:
-        """The log evidence's derivatives in the noise's part of η, at fixed γ and σ."""
+    def exact_posterior(self, theta: Array) -> tuple[float, Array]:
+        """The model's log density and its gradient, without the cost of PyMC's graph."""
+        eta = self.eta(theta)
+        try:
+            fit = self.solve(eta)
+        except np.linalg.LinAlgError:
+            return -np.inf, np.zeros(len(theta))
+        slope = self.evidence_slope(fit, eta)
+        if "log_sigma" in self.free:
+            slope[self.free["log_sigma"]] = fit.system.width_gradient(fit.a)
+        prior, prior_slope = self.log_prior(theta)
+        return fit.log_evidence + prior, self.pull_back(theta, slope) + prior_slope
+
+    def evidence_slope(self, fit: Fit, eta: Array) -> Array:
+        """The log evidence's derivatives in η, except those in the widths."""
         by_log_mu, by_variance, by_nu = fit.slopes()
-        slope = self._slope(by_variance, by_nu, fit.nu)
-        if "log_gamma" in self.free and "log_zeta" in self.free:
-            slope[..., self.free["log_zeta"].start] += by_log_mu
+        slope = self._slope(by_variance, by_nu, fit.nu, self._variance_terms(eta)[1])
+        if "log_gamma" in self.free:
+            slope[..., self.free["log_gamma"].start] = -by_log_mu
+            if "log_zeta" in self.free:
+                slope[..., self.free["log_zeta"].start] += by_log_mu
         return slope
 
     def solve(self, eta: Array) -> Fit:
         """Level 1 at η."""
+        # μ and σ read the same from η as from θ.
         point = self.problem.point(eta)
-        return solve(self.problem, point.mu, point.sigma, self.log_variance(eta), point.nu)
+        return solve(self.problem, point.mu, point.sigma, self.log_variance(eta), self.nu(eta))
 
-    def _slope(self, by_variance: Array, by_nu: Array, nu: float) -> Array:
-        slope = by_variance @ self.columns
+    def _slope(self, by_variance: Array, by_nu: Array, nu: float, response: Array | float) -> Array:
+        slope, by_scale = (by_variance * response) @ self.columns, by_variance.sum(axis=-1)
+        if "log_zeta" in self.free:
+            slope[..., self.free["log_zeta"].start] = -by_scale
+        if self.scaled:
+            by_nu = by_nu + by_scale * log_information_slope(nu)
         if self.problem.student:
-            slope[..., -1] = by_nu * (nu - 2)
+            slope[..., -1] = -by_nu * nu**2
         return slope

@@ -11,7 +11,7 @@ from bayes_kernel.arrays import Array, spread_rows
 from bayes_kernel.gp import compat
 from bayes_kernel.gp.groups import inference_data
 from bayes_kernel.gp.model import ExactDensity
-from bayes_kernel.gp.noise import NoiseModel
+from bayes_kernel.gp.noise import Density, NoiseModel
 from bayes_kernel.gp.nuts import SAMPLERS, Chains, Run, run_nuts
 from bayes_kernel.gp.surrogates import ConstantNoise, Surrogate, VaryingNoise
 from bayes_kernel.gp.targets import ExactTarget, SurrogateTarget
@@ -19,9 +19,9 @@ from bayes_kernel.problem import Hyperparameters, Problem
 from bayes_kernel.settings import one_of, whole_number
 
 # The splines' tolerances in nats, and the largest error at the draws that needs no refinement.
-_TOLERANCES, _GOOD_ERROR = (0.05, 0.005, 0.0005), 0.01
+_TOLERANCES, _GOOD_ERROR = (0.01, 0.001), 0.02
 # An error with this sd over the posterior moves no mean by more than as many posterior sds.
-_GOOD_ERROR_SD = 0.1
+_GOOD_ERROR_SD, _HOPELESS_ERROR_SD = 0.1, 1.0
 # Importance weights are trusted up to this Pareto k, and down to this effective share of the draws.
 _HIGHEST_K, _LEAST_SHARE = 0.7, 0.25
 # Up to this many rows, exact NUTS takes minutes and not hours, and BLAS gains nothing from threads.
@@ -88,10 +88,12 @@ def sample(
     with threadpool_limits(1 if len(problem.y) <= _FEW_ROWS else threads):
         if problem.n_free == 0:
             result = _fixed_draws(noise, run)
-        elif surrogate and not (problem.ard and problem.sigma is None):
-            result = _surrogate_draws(noise, theta, run)
+        elif not surrogate:
+            result = _exact_draws(noise, ExactDensity(problem).value_and_gradient, theta, run)
+        elif problem.ard and problem.sigma is None:
+            result = _exact_draws(noise, noise.exact_posterior, theta, run)
         else:
-            result = _exact_draws(noise, theta, run)
+            result = _surrogate_draws(noise, theta, run)
         return _posterior(noise, result, run)
 
 
@@ -114,8 +116,8 @@ def _fixed_draws(noise: NoiseModel, run: Run) -> _Draws:
     return _Draws(chains, np.tile(left_out, (run.chains * run.draws, 1, 1)))
 
 
-def _exact_draws(noise: NoiseModel, start: Array, run: Run) -> _Draws:
-    chains = run_nuts(ExactTarget(ExactDensity(noise.problem), start), run)
+def _exact_draws(noise: NoiseModel, density: Density, start: Array, run: Run) -> _Draws:
+    chains = run_nuts(ExactTarget(density, noise.problem.box(), start), run)
     return _Draws(chains, _exact_terms(noise, chains.flat)[1])
 
 
@@ -138,9 +140,14 @@ def _surrogate_draws(noise: NoiseModel, start: Array, run: Run) -> _Draws:
     surrogate = (ConstantNoise if constant else VaryingNoise)(noise, start)
     for tolerance in _TOLERANCES if constant else _TOLERANCES[:1]:
         surrogate.refine(tolerance)
-        chains = run_nuts(SurrogateTarget(surrogate), run)
+        target = SurrogateTarget(surrogate)
+        if not constant and len(problem.y) <= _FEW_ROWS and _hopeless(surrogate, target):
+            return _exact_draws(noise, noise.exact_posterior, start, run)
+        chains = run_nuts(target, run)
         probes = chains.flat[_probes(chains.flat, constant)]
-        errors = np.array([exact.log_density(theta) - surrogate(theta) for theta in probes])
+        errors = np.array(
+            [exact.log_density(theta) - surrogate.density(theta)[0] for theta in probes]
+        )
         errors = np.maximum(errors, -1e3)
         if np.abs(errors).max() <= _GOOD_ERROR:
             break
@@ -151,7 +158,15 @@ def _surrogate_draws(noise: NoiseModel, start: Array, run: Run) -> _Draws:
     result = _reweighted(surrogate, chains, run.seed)
     if result.trusted or len(problem.y) > _FEW_ROWS:
         return result
-    return _exact_draws(noise, start, run)
+    return _exact_draws(noise, noise.exact_posterior, start, run)
+
+
+def _hopeless(surrogate: Surrogate, target: SurrogateTarget) -> bool:
+    """Whether the errors at rough draws are already too large for importance weights."""
+    thetas = [target.theta(z) for z in np.random.default_rng(0).standard_normal((40, target.size))]
+    exact = _exact_terms(surrogate.noise, np.array(thetas))[0]
+    errors = np.maximum(exact - [surrogate.density(theta)[0] for theta in thetas], -1e3)
+    return bool(np.ptp(np.quantile(errors, [0.16, 0.84])) / 2 > _HOPELESS_ERROR_SD)
 
 
 def _probes(thetas: Array, constant: bool) -> Array:
@@ -169,7 +184,7 @@ def _reweighted(surrogate: Surrogate, chains: Chains, seed: int) -> _Draws:
     """
     n_chains, n_draws, _ = chains.theta.shape
     density, left_out = _exact_terms(surrogate.noise, chains.flat)
-    errors = np.maximum(density - [surrogate(theta) for theta in chains.flat], -1e3)
+    errors = np.maximum(density - [surrogate.density(theta)[0] for theta in chains.flat], -1e3)
     log_weights, k = compat.psis(errors)
     weights = np.exp(log_weights).reshape(n_chains, n_draws)
     cumulative = np.cumsum(weights + 1e-300, axis=1)

@@ -27,6 +27,7 @@ class Axis:
     index: int | None = None
     lower: float = 0.0
     upper: float = 1.0
+    margin: float = 0.0  # how far the table reaches below `lower`
 
     def of(self, theta: Array) -> Array:
         return np.zeros(theta.shape[:-1]) if self.index is None else theta[..., self.index]
@@ -45,8 +46,9 @@ class Surface:
 
     def __init__(self, width: Axis, level: Axis, row: Callable[[float, Array], Row]) -> None:
         self.width, self.level, self._row = width, level, row
-        count = 2 if level.index is None else int((level.upper - level.lower) / _LEVEL_STEP) + 6
-        self._levels = np.linspace(level.lower, level.upper, count)
+        lowest = level.lower - level.margin
+        count = 2 if level.index is None else int((level.upper - lowest) / _LEVEL_STEP) + 6
+        self._levels = np.linspace(lowest, level.upper, count)
         self._rows: dict[float, Row] = {}
 
     def refine(self, tolerance: float, start: float) -> None:
@@ -103,13 +105,17 @@ class Surface:
         rows = _spline(self._widths, self._table[:, :, 0])(widths)
         return _spline(self._levels, rows.T)(levels).T
 
-    def pointwise(self, theta: Array) -> Array:
-        """The pointwise values at each row of θ, of shape (len(θ), 2, N)."""
-        places = np.column_stack([self.width.of(theta), self.level.of(theta)])
+    def place(self, theta: Array) -> Array:
+        """The width and level of θ, along its last axis."""
+        level = np.minimum(self.level.of(theta), self.level.upper)
+        return np.array([self.width.of(theta), level]).T
+
+    def pointwise(self, places: Array) -> Array:
+        """The pointwise values, of shape (len(places), 2, N)."""
         first, last = np.searchsorted(self._levels, [places[:, 1].min(), places[:, 1].max()])
         used = slice(max(first - _DEGREE, 0), last + _DEGREE)
         rows = [self._rows[width].pointwise[used] for width in self._widths]
-        values = np.empty((len(theta), *rows[0].shape[1:]))
+        values = np.empty((len(places), *rows[0].shape[1:]))
         for block in row_blocks(values.shape[-1], 2 * len(rows) * len(rows[0])):
             table = np.array([row[..., block] for row in rows])
             values[..., block] = _tensor_spline(self._widths, self._levels[used], table)(places)

@@ -5,12 +5,14 @@ other coordinates of θ given those two, and then whatever the surrogate's own f
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bayes_kernel.arrays import Array
 from bayes_kernel.gp.ascent import curvature
-from bayes_kernel.gp.likelihood import LOG_2PI, Fit, information
+from bayes_kernel.gp.likelihood import LOG_2PI, Fit, information, log_information_slope
 from bayes_kernel.gp.noise import NoiseModel
 from bayes_kernel.gp.spectrum import SpectralSystem
 from bayes_kernel.gp.surface import Axis, Row, Surface
@@ -20,6 +22,8 @@ from bayes_kernel.gp.transport import GridMap
 _MODE_ITERATIONS = 30
 # The most nats that a linear step in the noise's coordinates is trusted to gain.
 _TRUSTED_GAIN = 20.0
+# The expansion holds to this many standard deviations beyond a typical draw.
+_REACH = 4.0
 
 
 class Surrogate(ABC):
@@ -27,10 +31,10 @@ class Surrogate(ABC):
 
     spread: Array
 
-    def __init__(self, noise: NoiseModel, start: Array, level: str) -> None:
+    def __init__(self, noise: NoiseModel, start: Array, level: str, margin: float = 0.0) -> None:
         self.noise, self.problem, self.start = noise, noise.problem, start
         axes = [self._axis(name) for name in ("log_sigma", level)]
-        self.surface = Surface(axes[0], axes[1], self._row)
+        self.surface = Surface(axes[0], replace(axes[1], margin=margin), self._row)
         self._on_surface = [(k, a.index) for k, a in enumerate(axes, 1) if a.index is not None]
         self.rest = np.delete(np.arange(len(start)), [index for _, index in self._on_surface])
 
@@ -42,11 +46,6 @@ class Surrogate(ABC):
     def refine(self, tolerance: float) -> None:
         self.surface.refine(tolerance, float(self.surface.width.of(self.start)))
         self.grid_map = GridMap(self.surface)
-
-    def __call__(self, theta: Array) -> float:
-        """The log density at θ, with the exact one's normalisation."""
-        place = np.array([self.surface.width.of(theta), self.surface.level.of(theta)])
-        return self.density(theta, self.surface.at(place))[0]
 
     def _sigma(self, width: float) -> Array:
         return np.exp([width]) if self.problem.sigma is None else self.problem.sigma
@@ -60,12 +59,12 @@ class Surrogate(ABC):
     def _row(self, width: float, levels: Array) -> Row: ...
 
     @abstractmethod
-    def density(self, theta: Array, columns: Array) -> tuple[float, Array]:
-        """The log density and its gradient, given `Surface.at` for this θ."""
+    def density(self, theta: Array, columns: Array | None = None) -> tuple[float, Array]:
+        """The log density and its gradient. Passing `Surface.at` for this θ may save a look-up."""
 
     def left_out(self, theta: Array) -> Array:
         """`Fit.left_out` at each row of θ."""
-        return self.surface.pointwise(theta)
+        return self.surface.pointwise(self.surface.place(theta))
 
 
 class ConstantNoise(Surrogate):
@@ -103,7 +102,9 @@ class ConstantNoise(Surrogate):
             columns = [evidence(log_zeta)]
         return Row(np.column_stack(columns), np.stack(fit.left_out(), axis=1))
 
-    def density(self, theta: Array, columns: Array) -> tuple[float, Array]:
+    def density(self, theta: Array, columns: Array | None = None) -> tuple[float, Array]:
+        if columns is None:
+            columns = self.surface.at(self.surface.place(theta))
         values, slope = columns[:, 0].copy(), np.zeros(len(theta))
         values[0] += self._log_prior
         if len(self.rest):
@@ -126,12 +127,23 @@ class VaryingNoise(Surrogate):
     """
 
     def __init__(self, noise: NoiseModel, start: Array) -> None:
-        super().__init__(noise, start, "log_gamma")
         self._eta = noise.eta(start)
+        # The table's levels are values of log γ at the ν of the start.
+        self._log_kappa = float((self._eta - start)[noise.scaled[0]]) if noise.scaled else 0.0
+        super().__init__(noise, start, "log_gamma", self._log_kappa)
         self._residuals = noise.solve(self._eta).left_out()[0]
         self._base = noise.likelihood(self._eta, self._residuals)
-        hessian = curvature(noise.posterior(self._residuals), start, self.problem.box()[1], 0.5)
-        self.spread = np.linalg.cholesky(np.linalg.inv(hessian[np.ix_(self.rest, self.rest)]))
+        upper, rest = self.problem.box()[1], np.ix_(self.rest, self.rest)
+        hessian = curvature(noise.posterior(self._residuals), start, upper, 0.5)
+        # The centres and their spread are those before `TailShift`, which moves ζ along with ν.
+        self._shear = np.eye(len(start))[:, self.rest]
+        if noise.scaled:
+            nu = noise.nu(self._eta)
+            self._shear[noise.scaled[-1], -1] = -(nu - 2) * log_information_slope(nu)
+        self.spread = np.linalg.cholesky(np.linalg.inv(self._shear.T @ hessian @ self._shear))
+        likelihood = partial(noise.likelihood, residuals=self._residuals)
+        self._metric = curvature(likelihood, self._eta, upper, 0.5)[rest]
+        self._reach = np.sqrt(len(self.rest)) + _REACH
         self._bend: Array | None = None
 
     def _row(self, width: float, levels: Array) -> Row:
@@ -140,10 +152,10 @@ class VaryingNoise(Surrogate):
         variance = np.exp(noise.log_variance(self._eta))
         system = SpectralSystem(problem, self._sigma(width), information(point.nu) / variance, mu)
         fit = Fit(system, problem.y, variance, point.nu, _MODE_ITERATIONS)
-        slope = noise.evidence_slope(fit)
+        slope = noise.evidence_slope(fit, self._eta) * noise.is_noise
         # One Newton step in the noise's coordinates gives their centre and the mass around it.
         pull = noise.pull_back(self.start, slope) + noise.log_prior(self.start)[1]
-        white = pull[:, self.rest] @ self.spread
+        white = pull @ self._shear @ self.spread
         gain = (white**2).sum(axis=1) / 2
         trust = 1 / np.hypot(1, gain / _TRUSTED_GAIN)
         columns = [
@@ -165,10 +177,10 @@ class VaryingNoise(Surrogate):
         noise, eta = self.noise, self._eta.copy()
         median = self.grid_map(np.zeros(2))[0]
         for order, index in self._on_surface:
-            eta[index] = median[order - 1]
+            eta[index] += median[order - 1] - self.start[index]
 
         def terms(fit: Fit, eta: Array) -> tuple[Array, Array]:
-            remainder = noise.evidence_slope(fit) - noise.likelihood(eta, self._residuals)[1]
+            remainder = noise.evidence_slope(fit, eta) - noise.likelihood(eta, self._residuals)[1]
             return remainder[self.rest], np.array(fit.left_out())
 
         fit = noise.solve(eta)
@@ -176,7 +188,7 @@ class VaryingNoise(Surrogate):
         bend = np.zeros((len(self.rest), len(self.rest)))
         self._drift = np.zeros((len(self.rest), *pointwise.shape))
         for k, index in enumerate(self.rest):
-            moved, step = eta.copy(), 0.01 / max(np.linalg.norm(noise.columns[:, index]), 1.0)
+            moved, step = eta.copy(), 0.01 / np.sqrt(max(self._metric[k, k], 100.0))
             moved[index] += step
             moved_slope, moved_pointwise = terms(noise.solve(moved), moved)
             bend[k], self._drift[k] = (
@@ -185,20 +197,42 @@ class VaryingNoise(Surrogate):
             )
         self._bend = (bend + bend.T) / (2 * fit.leverage.sum())
 
-    def density(self, theta: Array, columns: Array) -> tuple[float, Array]:
-        eta = self.noise.eta(theta)
-        value, slope = self.noise.likelihood(eta, self._residuals)
+    def _step(self, eta: Array) -> tuple[Array, float, Array]:
+        """δ, the factor by which it was shortened, and the gradient of its length's log if it was.
+
+        Far out the expansion is held constant, because a quadratic could outgrow the likelihood.
+        """
         delta = (eta - self._eta)[self.rest]
+        normal = self._metric @ delta
+        squared = normal @ delta
+        if squared <= self._reach**2:
+            return delta, 1.0, np.zeros(len(delta))
+        factor = self._reach / np.sqrt(squared)
+        return factor * delta, factor, normal / squared
+
+    def density(self, theta: Array, columns: Array | None = None) -> tuple[float, Array]:
+        eta = self.noise.eta(theta)
+        if columns is None or self.noise.scaled:
+            columns = self.surface.at(self._place(eta))
+        value, slope = self.noise.likelihood(eta, self._residuals)
+        delta, factor, outward = self._step(eta)
         bent, own = self._bend @ delta, columns[:, len(delta) + 1 :]
         values = own[:, 0] + own[:, 1:-1] @ delta + own[:, -1] * (bent @ delta / 2)
-        slope[self.rest] += own[0, 1:-1] + own[0, -1] * bent
+        by_delta = own[0, 1:-1] + own[0, -1] * bent
+        slope[self.rest] += factor * by_delta - (by_delta @ delta) * outward
         prior, prior_slope = self.noise.log_prior(theta)
-        values[0] += value + prior
-        return self._with_surface_slopes(values, self.noise.pull_back(theta, slope) + prior_slope)
+        remainder, slope = self._with_surface_slopes(values, slope)
+        return value + remainder + prior, self.noise.pull_back(theta, slope) + prior_slope
 
     def left_out(self, theta: Array) -> Array:
-        delta = (np.array([self.noise.eta(row) for row in theta]) - self._eta)[:, self.rest]
-        values = super().left_out(theta)
+        etas = np.array([self.noise.eta(row) for row in theta])
+        delta = np.array([self._step(eta)[0] for eta in etas])
+        values = self.surface.pointwise(self._place(etas))
         for k in range(2):
             values[:, k] += delta @ self._drift[:, k]
         return values
+
+    def _place(self, eta: Array) -> Array:
+        shifted = eta.copy()
+        shifted[..., self.noise.scaled] -= self._log_kappa
+        return self.surface.place(shifted)

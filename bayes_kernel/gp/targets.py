@@ -6,9 +6,9 @@ import numpy as np
 
 from bayes_kernel.arrays import Array
 from bayes_kernel.gp.ascent import curvature
-from bayes_kernel.gp.model import ExactDensity
+from bayes_kernel.gp.noise import Density
 from bayes_kernel.gp.surrogates import Surrogate
-from bayes_kernel.gp.transport import SoftBox
+from bayes_kernel.gp.transport import SoftBox, TailShift
 
 # In the valley between two peaks the map is nearly vertical, and the gradient is mostly the grid's
 # roughness. Leapfrog steps stay valid under any force, so it is limited there.
@@ -28,13 +28,13 @@ class Target(ABC):
 
 
 class ExactTarget(Target):
-    """The PyMC density, whitened by its curvature at the start."""
+    """The exact density, whitened by its curvature at the start."""
 
     target_accept = 0.9
 
-    def __init__(self, exact: ExactDensity, start: Array) -> None:
-        self._density, self._start, self.size = exact.value_and_gradient, start, len(start)
-        lower, upper = exact.problem.box()
+    def __init__(self, density: Density, box: tuple[Array, Array], start: Array) -> None:
+        self._density, self._start, self.size = density, start, len(start)
+        lower, upper = box
         covariance = np.linalg.inv(curvature(self._density, start, upper, 1.0))
         self._spread = np.linalg.cholesky(covariance)
         self._box = SoftBox(lower, upper, np.sqrt(covariance.diagonal()))
@@ -61,6 +61,8 @@ class SurrogateTarget(Target):
         self._centres = slice(1, len(surrogate.rest) + 1)
         lower, upper = (ends[surrogate.rest] for ends in surrogate.problem.box())
         self._box = SoftBox(lower, upper, np.linalg.norm(surrogate.spread, axis=1))
+        scaled, box = surrogate.noise.scaled, surrogate.problem.box()
+        self._shift = TailShift(scaled, box, surrogate.start) if scaled else None
 
     def __call__(self, z: Array) -> tuple[float, Array]:
         surrogate, k = self._surrogate, len(self._axes)
@@ -68,7 +70,7 @@ class SurrogateTarget(Target):
         columns = surrogate.surface.at(place)
         centre = columns[:, self._centres]
         rest, derivative, log_jacobian, box_slope = self._box(centre[0] + surrogate.spread @ z[k:])
-        value, slope = surrogate.density(self._joined(place, rest), columns)
+        value, slope = self._density(self._joined(place, rest), columns)
         by_rest = slope[surrogate.rest] * derivative + box_slope
         by_place = centre[1:] @ by_rest - q_slope
         by_place[self._axes] += slope[self._indices]
@@ -79,7 +81,16 @@ class SurrogateTarget(Target):
     def theta(self, z: Array) -> Array:
         surrogate, place = self._surrogate, self._place(z)[0]
         centre = surrogate.surface.at(place)[0, self._centres]
-        return self._joined(place, self._box(centre + surrogate.spread @ z[len(self._axes) :])[0])
+        rest = self._box(centre + surrogate.spread @ z[len(self._axes) :])[0]
+        joined = self._joined(place, rest)
+        return joined if self._shift is None else self._shift(joined)[0]
+
+    def _density(self, joined: Array, columns: Array) -> tuple[float, Array]:
+        if self._shift is None:
+            return self._surrogate.density(joined, columns)
+        theta, jacobian, log_det, log_det_slope = self._shift(joined)
+        value, slope = self._surrogate.density(theta)
+        return value + log_det, slope @ jacobian + log_det_slope
 
     def _place(self, z: Array) -> tuple[Array, Array, float, Array]:
         both = np.zeros(2)

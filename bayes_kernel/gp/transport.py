@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayes_kernel.arrays import Array
+from bayes_kernel.gp.likelihood import information, log_information_slope
 from bayes_kernel.gp.surface import Surface
 
 _GRID = 385
@@ -88,6 +89,41 @@ def _invert(cumulative: Array, density: Array, mass: float) -> tuple[int, float,
     extra = mass - cumulative.item(cell)
     reached = math.sqrt(max(low * low + 2 * (high - low) * extra, min(low, high) ** 2))
     return cell, min(2 * extra / (low + reached), 1.0), reached
+
+
+class TailShift:
+    """Lowers log ζ and log γ as κ rises, which straightens the ridge that leads to ν → 2.
+
+    A coordinate with bounds is shifted on the logit scale, so that its range stays the same.
+    """
+
+    def __init__(self, indices: list[int], box: tuple[Array, Array], start: Array) -> None:
+        self._log_kappa = math.log(information(2 + math.exp(start[-1])))
+        self._coordinates = [(i, box[0][i], box[1][i], start[i]) for i in indices]
+
+    def __call__(self, t: Array) -> tuple[Array, Array, float, Array]:
+        """θ, the Jacobian matrix, its log determinant and the gradient of that."""
+        excess = np.exp(t[-1])
+        shift = self._log_kappa - np.log(information(2 + excess))
+        shift_slope = -excess * log_information_slope(2 + excess)
+        theta, jacobian, log_det, slope = t.copy(), np.eye(len(t)), 0.0, np.zeros(len(t))
+        for i, lower, upper, start in self._coordinates:
+            if lower == -np.inf:
+                theta[i], jacobian[i, -1] = t[i] + shift, shift_slope
+                continue
+            length = upper - lower
+            pivot = min(max((start - lower) / length, 0.2), 0.8)
+            rate = 1 / (length * pivot * (1 - pivot))
+            x, odds = (t[i] - lower) / length, np.exp(rate * shift)
+            total = 1 - x + x * odds
+            moved = x * odds / total
+            theta[i] = lower + length * moved
+            jacobian[i, i] = odds / total**2
+            jacobian[i, -1] = length * moved * (1 - moved) * rate * shift_slope
+            log_det += np.log(jacobian[i, i])
+            slope[i] = 2 * (1 - odds) / (total * length)
+            slope[-1] += (1 - 2 * moved) * rate * shift_slope
+        return theta, jacobian, log_det, slope
 
 
 class SoftBox:

@@ -9,8 +9,8 @@ from bayes_kernel.evidence import level2
 from bayes_kernel.evidence.level1 import solve
 from bayes_kernel.evidence.level3 import maximise, occam_evidence
 from bayes_kernel.evidence.marginal import constant_model_evidence
-from bayes_kernel.evidence.posterior import quadrature
 from bayes_kernel.evidence.spectrum import spectrum
+from bayes_kernel.evidence.widths import over_widths
 from bayes_kernel.linalg import choose_landmarks
 from bayes_kernel.priors import default_bounds, input_spread
 from bayes_kernel.problem import Hyperparameters, Problem
@@ -97,11 +97,7 @@ def _scored(problem: Problem, columns: Columns, criterion: str) -> Step:
     if criterion == "occam":
         solution = maximise(part).solution
         return Step(columns, occam_evidence(solution), float(solution.point.sigma[0]))
-    spread = input_spread(part.X, part.kernel)
-    # Quadrature closes in on the peak by itself, and only needs a width to begin with.
-    posterior = quadrature(part, Hyperparameters(1.0, 1.0, np.array([spread])))
-    mode = posterior.log_sigma[np.argmax(posterior.mass.sum(axis=1))]
-    return Step(columns, posterior.log_evidence, float(np.exp(mode)))
+    return Step(columns, *over_widths(part, input_spread(part.X, part.kernel)))
 
 
 def _screen(problem: Problem, here: Step, options: list[Columns]) -> Array:

@@ -73,6 +73,7 @@ def _nutpie(target: Target, run: Run) -> tuple[Array, dict[str, Array]]:
         cores=1,
         seed=run.seed,
         target_accept=target.target_accept,
+        maxdepth=target.max_depth,
         save_warmup=False,
         progress_bar=False,
     )
@@ -91,6 +92,7 @@ def _pymc(target: Target, run: Run) -> tuple[Array, dict[str, Array]]:
             run.draws,
             tune=run.tune,
             chains=run.chains,
+            max_treedepth=target.max_depth,
             random_seed=run.seed,
             initvals=[{"z": _start(target.size, [run.seed, k])} for k in range(run.chains)],
             **compat.pymc_sampler_options(target.target_accept, INTERPRETED),

@@ -20,8 +20,10 @@ from bayes_kernel.settings import one_of, whole_number
 
 # The splines' tolerances in nats, and the largest error at the draws that needs no refinement.
 _TOLERANCES, _GOOD_ERROR = (0.01, 0.001), 0.02
+# Under varying noise the expansion errs by more than finer splines would.
+_VARYING_TOLERANCE = 0.03
 # An error with this sd over the posterior moves no mean by more than as many posterior sds.
-_GOOD_ERROR_SD, _HOPELESS_ERROR_SD = 0.1, 1.0
+_GOOD_ERROR_SD, _HOPELESS_ERROR_SD = 0.1, 0.6
 # Importance weights are trusted up to this Pareto k, and down to this effective share of the draws.
 _HIGHEST_K, _LEAST_SHARE = 0.7, 0.25
 # Up to this many rows, exact NUTS takes minutes and not hours, and BLAS gains nothing from threads.
@@ -138,7 +140,7 @@ def _surrogate_draws(noise: NoiseModel, start: Array, run: Run) -> _Draws:
     problem, exact = noise.problem, ExactDensity(noise.problem)
     constant = problem.noise is None and not problem.student
     surrogate = (ConstantNoise if constant else VaryingNoise)(noise, start)
-    for tolerance in _TOLERANCES if constant else _TOLERANCES[:1]:
+    for tolerance in _TOLERANCES if constant else [_VARYING_TOLERANCE]:
         surrogate.refine(tolerance)
         target = SurrogateTarget(surrogate)
         if not constant and len(problem.y) <= _FEW_ROWS and _hopeless(surrogate, target):
@@ -210,6 +212,7 @@ def _posterior(noise: NoiseModel, draws: _Draws, run: Run) -> Posterior:
         "method": draws.method,
         "surrogate_error": float(draws.error),
         "surrogate_error_sd": float(draws.error_sd),
+        "surrogate_trusted": int(draws.trusted),
     } | ({} if draws.pareto_k is None else {"pareto_k": draws.pareto_k})
     idata = inference_data(noise, draws.chains, draws.left_out, run.seed, attrs)
     table = compat.summary(idata)

@@ -20,7 +20,7 @@ from bayes_kernel.gp.transport import GridMap
 
 # Levels at which the search for the Student-t mode needs longer have no posterior mass.
 _MODE_ITERATIONS = 30
-# The most nats that a linear step in the noise's coordinates is trusted to gain.
+# The most nats that a step in the noise's coordinates is trusted to gain.
 _TRUSTED_GAIN = 20.0
 # The expansion holds to this many standard deviations beyond a typical draw.
 _REACH = 4.0
@@ -131,17 +131,16 @@ class VaryingNoise(Surrogate):
         # The table's levels are values of log γ at the ν of the start.
         self._log_kappa = float((self._eta - start)[noise.scaled[0]]) if noise.scaled else 0.0
         super().__init__(noise, start, "log_gamma", self._log_kappa)
-        self._residuals = noise.solve(self._eta).left_out()[0]
-        self._base = noise.likelihood(self._eta, self._residuals)
+        residuals = noise.solve(self._eta).left_out()[0]
         upper, rest = self.problem.box()[1], np.ix_(self.rest, self.rest)
-        hessian = curvature(noise.posterior(self._residuals), start, upper, 0.5)
+        hessian = curvature(noise.posterior(residuals), start, upper, 0.5)
         # The centres and their spread are those before `TailShift`, which moves ζ along with ν.
         self._shear = np.eye(len(start))[:, self.rest]
         if noise.scaled:
             nu = noise.nu(self._eta)
             self._shear[noise.scaled[-1], -1] = -(nu - 2) * log_information_slope(nu)
         self.spread = np.linalg.cholesky(np.linalg.inv(self._shear.T @ hessian @ self._shear))
-        likelihood = partial(noise.likelihood, residuals=self._residuals)
+        likelihood = partial(noise.likelihood, residuals=residuals)
         self._metric = curvature(likelihood, self._eta, upper, 0.5)[rest]
         self._reach = np.sqrt(len(self.rest)) + _REACH
         self._bend: Array | None = None
@@ -161,8 +160,8 @@ class VaryingNoise(Surrogate):
         columns = [
             fit.log_evidence + trust * gain,
             self.start[self.rest] + trust[:, None] * white @ self.spread.T,
-            fit.log_evidence - self._base[0],
-            (slope - self._base[1])[:, self.rest],
+            fit.log_evidence,
+            slope[:, self.rest],
             fit.leverage.sum(axis=1),
         ]
         return Row(np.column_stack(columns), np.stack(fit.left_out(), axis=1))
@@ -173,17 +172,20 @@ class VaryingNoise(Surrogate):
             self._differentiate()
 
     def _differentiate(self) -> None:
-        """H, and the slopes of the pointwise values, by differences at the median of γ and σ."""
+        """Fix the residuals, H and the slopes of the pointwise values at a typical γ and σ."""
         noise, eta = self.noise, self._eta.copy()
-        median = self.grid_map(np.zeros(2))[0]
+        # Above the median of γ, because the remainder matters where there is signal.
+        typical = self.grid_map(np.array([0.0, 0.7]))[0]
         for order, index in self._on_surface:
-            eta[index] += median[order - 1] - self.start[index]
+            eta[index] += typical[order - 1] - self.start[index]
 
         def terms(fit: Fit, eta: Array) -> tuple[Array, Array]:
             remainder = noise.evidence_slope(fit, eta) - noise.likelihood(eta, self._residuals)[1]
             return remainder[self.rest], np.array(fit.left_out())
 
         fit = noise.solve(eta)
+        self._residuals = fit.left_out()[0]
+        self._base = noise.likelihood(self._eta, self._residuals)
         slope, pointwise = terms(fit, eta)
         bend = np.zeros((len(self.rest), len(self.rest)))
         self._drift = np.zeros((len(self.rest), *pointwise.shape))
@@ -217,12 +219,18 @@ class VaryingNoise(Surrogate):
         value, slope = self.noise.likelihood(eta, self._residuals)
         delta, factor, outward = self._step(eta)
         bent, own = self._bend @ delta, columns[:, len(delta) + 1 :]
-        values = own[:, 0] + own[:, 1:-1] @ delta + own[:, -1] * (bent @ delta / 2)
-        by_delta = own[0, 1:-1] + own[0, -1] * bent
-        slope[self.rest] += factor * by_delta - (by_delta @ delta) * outward
+        linear = own[:, 1:-1].copy()
+        linear[0] -= self._base[1][self.rest]
+        change = linear @ delta + own[:, -1] * (bent @ delta / 2)
+        if change[0] > _TRUSTED_GAIN:
+            change = np.array([_TRUSTED_GAIN, 0.0, 0.0])
+        else:
+            by_delta = linear[0] + own[0, -1] * bent
+            slope[self.rest] += factor * by_delta - (by_delta @ delta) * outward
         prior, prior_slope = self.noise.log_prior(theta)
-        remainder, slope = self._with_surface_slopes(values, slope)
-        return value + remainder + prior, self.noise.pull_back(theta, slope) + prior_slope
+        remainder, slope = self._with_surface_slopes(own[:, 0] + change, slope)
+        value += remainder - self._base[0]
+        return value + prior, self.noise.pull_back(theta, slope) + prior_slope
 
     def left_out(self, theta: Array) -> Array:
         etas = np.array([self.noise.eta(row) for row in theta])

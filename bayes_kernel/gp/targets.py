@@ -18,6 +18,7 @@ _STRONGEST_FORCE = 5.0
 class Target(ABC):
     size: int
     target_accept: float
+    max_depth: int
 
     @abstractmethod
     def __call__(self, z: Array) -> tuple[float, Array]:
@@ -30,7 +31,7 @@ class Target(ABC):
 class ExactTarget(Target):
     """The exact density, whitened by its curvature at the start."""
 
-    target_accept = 0.9
+    target_accept, max_depth = 0.9, 8
 
     def __init__(self, density: Density, box: tuple[Array, Array], start: Array) -> None:
         self._density, self._start, self.size = density, start, len(start)
@@ -51,7 +52,7 @@ class ExactTarget(Target):
 class SurrogateTarget(Target):
     """Width and level come from the grid map, and the rest is centred and scaled given those."""
 
-    target_accept = 0.8
+    target_accept, max_depth = 0.8, 6
 
     def __init__(self, surrogate: Surrogate) -> None:
         self._surrogate, self.size = surrogate, len(surrogate.start)

@@ -115,6 +115,12 @@ def diagnostics(chains: Array) -> dict[str, float]:
     return {name: np.asarray(v).item() for name, v in zip(_DIAGNOSTICS, values, strict=True)}
 
 
+def bulk_ess(chains: Array) -> float:
+    """The bulk effective size of draws of shape (chains, draws)."""
+    with _quiet():
+        return np.asarray(az.ess(chains, method="bulk")).item()
+
+
 def loo(idata: Any) -> Loo:
     """`az.loo`, with its pointwise terms."""
     with _quiet():

@@ -13,6 +13,7 @@ from bayes_kernel.gp.noise import NoiseModel
 from bayes_kernel.gp.nuts import Chains
 from bayes_kernel.problem import Problem
 
+_DITHER = 1e-12
 _DIMENSIONS = {
     "sigma": "input",
     "log_sigma": "input",
@@ -40,6 +41,9 @@ def inference_data(
             errors = random.standard_t(nu, len(y)) * np.sqrt(1 - 2 / nu)
         values[1] = y - values[0] + np.sqrt(variance) * errors
         values[0] = noise_log_density(values[0], variance, nu)
+        if not len(theta):
+            # ArviZ refuses to fit a Pareto tail to terms that are all the same.
+            values[0] += _DITHER * (1 + np.abs(values[0])) * random.uniform(-1, 1, len(y))
     pointwise = left_out.reshape(*chains.theta.shape[:2], 2, len(y))
     observed = xr.Dataset({"y": ("observation", y.copy())}, {"observation": np.arange(len(y))})
     return compat.from_groups(

@@ -1,0 +1,65 @@
+"""Finds the LS-SVM in a fitted model and runs every comparison that applies to it."""
+
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from bayes_kernel.checking.diagnostics import diagnostic_rows
+from bayes_kernel.checking.left_out import leave_one_out_rows
+from bayes_kernel.checking.marginals import posterior_rows
+from bayes_kernel.checking.points import density_rows, maximum_rows, prediction_rows
+from bayes_kernel.checking.result import CrossCheck
+from bayes_kernel.errors import SettingError
+from bayes_kernel.estimators.base import KernelRegressor
+from bayes_kernel.evidence import laplace, maximise
+from bayes_kernel.evidence.dense import no_evidence
+from bayes_kernel.gp import compat
+from bayes_kernel.gp.model import ExactDensity
+from bayes_kernel.gp.optimise import find_map
+
+
+def crosscheck(model: Any) -> CrossCheck:
+    """Compare PyMC with the closed form on a fitted estimator or `Forecaster`.
+
+    Density, MAP and predictions are always compared. If the model was fitted with
+    `inference="nuts"`, so are the posterior and leave-one-out, and the sampler is diagnosed.
+    The same model always gives the same table.
+    """
+    estimator = _lssvm_in(model)
+    problem, point = estimator.problem_, estimator.point_
+    if not problem.kernel.positive_semidefinite:
+        raise no_evidence(problem.kernel)
+    exact = ExactDensity(problem)
+    rows = [*density_rows(exact, point), *prediction_rows(exact, point)]
+    groups = None if estimator.idata_ is None else compat.to_groups(estimator.idata_)
+    if problem.n_free:
+        if estimator.inference == "evidence":
+            by_pymc, by_evidence = find_map(problem).point, point
+        else:
+            by_pymc, by_evidence = point, maximise(problem).solution.point
+        normal = laplace(problem, by_evidence)
+        rows += maximum_rows(exact, by_pymc, normal)
+        if groups is not None:
+            rows += posterior_rows(groups["posterior"], normal)
+    if groups is not None:
+        rows += leave_one_out_rows(problem, estimator.idata_)
+        if problem.n_free:
+            rows += diagnostic_rows(groups)
+    return CrossCheck.of(rows)
+
+
+def _lssvm_in(model: Any) -> KernelRegressor:
+    inner = model
+    while not isinstance(inner, KernelRegressor):
+        if hasattr(inner, "fit") and not isinstance(inner, type):
+            check_is_fitted(inner)
+        inner = (
+            inner.steps[-1][1] if hasattr(inner, "steps") else getattr(inner, "estimator_", None)
+        )
+        if inner is None:
+            raise SettingError(
+                f"The cross-check needs a Bayesian LS-SVM, and this {type(model).__name__} holds "
+                "none. Pass a fitted LSSVR, HeteroskedasticLSSVR or Forecaster."
+            )
+    check_is_fitted(inner)
+    return inner

@@ -1,0 +1,56 @@
+"""The subcommand `run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bayes_kernel.cli.command import Status
+from bayes_kernel.cli.output import Output
+from bayes_kernel.cli.terminal import Terminal
+
+_TABLES = (
+    *("figures", "replication", "folds", "fits", "predictions", "forecast"),
+    *("t_tests", "sweeps", "unit_roots", "cointegration"),
+)
+
+
+def run(
+    terminal: Terminal,
+    *,
+    file: Annotated[
+        Path, Argument(metavar="SPEC.toml", readable=False, help="A spec, as in models/.")
+    ],
+    data: Annotated[
+        Path | None,
+        Option(metavar="FILE", readable=False, help="The data, in place of the spec's own."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", readable=False, help="The folder for the results.  [default: out/SPEC]"
+        ),
+    ] = None,
+) -> Status:
+    """Run a model or a study from a TOML spec.
+
+    Writes report.html, and each table as CSV.
+    """
+    from bayes_kernel.files import write_csv
+    from bayes_kernel.report.study_page import study_page, study_tables
+    from bayes_kernel.spec import load_spec, run_spec
+
+    spec = load_spec(file)
+    names = ["report.html", *(f"{name}.csv" for name in _TABLES)]
+    output = Output(Path("out", file.stem) if out is None else out, names)
+    study = run_spec(spec, data, step=terminal.step)
+    with output.replacing() as folder, terminal.step("Scoring, and writing the report"):
+        for name, table in study.tables().items():
+            write_csv(table, folder / f"{name}.csv")
+        study_page(study, notes=terminal.notes).write(folder / "report.html")
+    terminal.say(study.title, *study.account)
+    for title, table in study_tables(study):
+        terminal.say("", title)
+        terminal.show(table)
+    terminal.say("", str(output))
+    return Status.DONE

@@ -1,0 +1,6 @@
+"""TOML specs of models and studies, as validated objects and then as calls. See docs/specs.md."""
+
+from bayes_kernel.spec.loading import load_spec
+from bayes_kernel.spec.running import run_spec
+
+__all__ = ["load_spec", "run_spec"]

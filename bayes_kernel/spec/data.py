@@ -1,0 +1,84 @@
+"""The series that a spec names, from its file or its packaged dataset."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bayes_kernel.errors import DataError, FileError, SettingError
+from bayes_kernel.evaluation.display import date_span
+from bayes_kernel.evaluation.plans import bound
+from bayes_kernel.files import PathLike, checked_path, naming_failures
+from bayes_kernel.series import datasets
+from bayes_kernel.series.reading import Reading, read_table
+from bayes_kernel.series.resampling import resampled
+from bayes_kernel.spec.schema import Case, Data, Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A case's series and its exogenous columns, with a sentence on where they came from."""
+
+    series: pd.Series
+    exog: pd.DataFrame
+    account: str
+
+    def columns(self, names: list[str] | None) -> pd.DataFrame | None:
+        chosen = self.exog if names is None else self.exog[names]
+        return chosen if len(chosen.columns) else None
+
+
+def samples(spec: Spec, file: PathLike | None) -> dict[str, Sample]:
+    """Every case's data. `file` takes the place of the spec's own file or dataset."""
+    data, usual = spec.document.data, None
+    if file is None and data.dataset is not None:
+        source = f"the dataset {data.dataset!r} of arch"
+        reading = Reading(datasets.load(data.dataset), source, (), (), (), {}, {})
+        usual = datasets.DATASETS[data.dataset][1]
+    else:
+        reading = read_table(_own_file(spec) if file is None else file, **vars(data.reading))
+    return {name: _sample(reading, data, case, usual) for name, case in spec.cases.items()}
+
+
+def _own_file(spec: Spec) -> PathLike:
+    data = spec.document.data
+    path = None if data.file is None else spec.path.parent / checked_path(data.file)
+    with naming_failures("read", path or spec.path):
+        if path is not None and path.exists():
+            return path
+    cases = spec.cases.values()
+    columns = dict.fromkeys(name for c in cases for name in (c.column, *(c.exog or ())) if name)
+    facts = {"Publisher": data.publisher, "Series": data.series, "Download": data.download}
+    facts["Columns, besides the dates"] = ", ".join(columns)
+    lines = [f"  {label}: {' '.join(fact.split())}" for label, fact in facts.items() if fact]
+    remedy = "Pass it with --data FILE" + ("." if path is None else f", or save it as {path}.")
+    raise FileError("\n".join([f"{spec.path.name} needs a data file.", *lines, remedy]))
+
+
+def _sample(reading: Reading, data: Data, case: Case, usual: str | None) -> Sample:
+    try:
+        series = reading.column(usual if case.column is None else case.column)
+    except SettingError as error:
+        raise SettingError(
+            str(error).replace("with --column, or by name", "as 'data.column'")
+        ) from None
+    exog = pd.DataFrame({name: reading.column(name) for name in case.exog or ()}, series.index)
+    if data.resample is not None:
+        series = resampled(series, data.resample, data.aggregate)
+        exog = resampled(exog, data.resample, data.aggregate)
+    series = series.dropna()
+    first = 0 if case.start is None else bound(series.index, "start", case.start, "left")
+    stop = len(series) if case.end is None else bound(series.index, "end", case.end, "right")
+    if first >= stop:
+        raise DataError(
+            f"{series.name!r} in {reading.source} runs from {date_span(series.index)}, and has no "
+            "date between the spec's start and end. Pass a file that covers them."
+        )
+    series = series.iloc[first:stop]
+    account = (
+        f"{series.name!r} from {reading.source}: {len(series):,} rows, {date_span(series.index)}"
+    )
+    if data.resample is not None:
+        account += f", the {data.aggregate} value of each {data.resample}"
+    if case.exog:
+        account += f"; with {', '.join(case.exog)}"
+    return Sample(series, exog, account + ".")

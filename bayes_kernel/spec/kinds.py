@@ -1,0 +1,100 @@
+"""The only classes that a spec can name, and how a table becomes one of them."""
+
+import inspect
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from bayes_kernel import baselines
+from bayes_kernel.errors import SettingError
+from bayes_kernel.estimators.adaptive_svr import AdaptiveSVR
+from bayes_kernel.estimators.averaging import ModelAverage
+from bayes_kernel.estimators.heteroskedastic import HeteroskedasticLSSVR
+from bayes_kernel.estimators.lssvr import LSSVR
+from bayes_kernel.estimators.recency import RecencyWeighted
+from bayes_kernel.estimators.robust import Robust
+from bayes_kernel.estimators.selection import SelectedInputs
+from bayes_kernel.estimators.sparse import Pruned
+from bayes_kernel.estimators.two_stage import TwoStageLSSVR
+from bayes_kernel.estimators.validation_search import ValidationSearch
+from bayes_kernel.forecaster import Forecaster
+from bayes_kernel.series.ecm import ErrorCorrectionInputs
+from bayes_kernel.series.rdp import RDPInputs
+from bayes_kernel.spec.values import arguments, checked, inside, kind_of, known
+
+FORECASTERS = {
+    "AR": baselines.AR,
+    "Blend": baselines.Blend,
+    "Forecaster": Forecaster,
+    "GARCH": baselines.GARCH,
+    "NadarayaWatson": baselines.NadarayaWatson,
+    "PowerAR": baselines.PowerAR,
+    "RandomWalk": baselines.RandomWalk,
+}
+REGRESSORS = {
+    "AdaptiveSVR": AdaptiveSVR,
+    "BackPropagation": baselines.BackPropagation,
+    "HeteroskedasticLSSVR": HeteroskedasticLSSVR,
+    "LSSVR": LSSVR,
+    "ModelAverage": ModelAverage,
+    "Pruned": Pruned,
+    "PrunedOLS": baselines.PrunedOLS,
+    "RBFNetwork": baselines.RBFNetwork,
+    "RecencyWeighted": RecencyWeighted,
+    "Robust": Robust,
+    "SelectedInputs": SelectedInputs,
+    "TwoStageLSSVR": TwoStageLSSVR,
+    "ValidationSearch": ValidationSearch,
+}
+RECIPES = {"ErrorCorrectionInputs": ErrorCorrectionInputs, "RDPInputs": RDPInputs}
+
+_NESTED: dict[str, Mapping[str, Any]] = {"estimator": REGRESSORS, "inputs": RECIPES}
+# Where a signature says Any, or names a class.
+_ANNOTATIONS: dict[str, Any] = {
+    "estimator": dict[str, Any],
+    "inputs": dict[str, Any],
+    "alternatives": list[dict[str, Any]],
+    "sigma": float | list[float],
+}
+
+
+def built(
+    table: Mapping[str, Any],
+    kinds: Mapping[str, Any],
+    place: str,
+    *,
+    other_keys: Collection[str] = (),
+) -> Any:
+    """An unfitted object of the table's `kind`, with the other keys as its arguments."""
+    kind = table.get("kind")
+    for key, others in _NESTED.items():
+        if isinstance(kind, str) and kind in others and kind not in kinds:
+            raise SettingError(
+                f"The kind {kind!r} in '{place}' is out of place. It goes in the table "
+                f"'{key}' of a model of kind 'Forecaster'."
+            )
+    cls = kinds[kind_of(table, kinds, place)]
+    for key in table:
+        known(key, ["kind", *inspect.signature(cls).parameters, *other_keys], "key", place)
+    given = arguments({k: v for k, v in table.items() if k != "kind"}, cls, place, _ANNOTATIONS)
+    for key in _NESTED.keys() & given.keys():
+        given[key] = built(given[key], _NESTED[key], inside(place, key))
+    for n, other in enumerate(given.get("alternatives", ())):
+        given["alternatives"][n] = built(other, REGRESSORS, inside(f"{place}.alternatives", n))
+    if "stages" in given:
+        stages = given["stages"]
+        for grid in stages if isinstance(stages, list) else [stages]:
+            check_grid(grid, given["estimator"], inside(place, "stages"))
+    return cls(**given)
+
+
+def check_grid(grid: Mapping[str, Any], model: Any, place: str) -> None:
+    """Lists of values for arguments of `model`, where `estimator__C` is one of its estimator's."""
+    settings = model.get_params()
+    plain = [key for key in settings if key.split("__")[-1] not in (*_NESTED, "alternatives")]
+    for key, values in grid.items():
+        path, _, name = known(key, plain, "parameter", place).rpartition("__")
+        own = inspect.signature(type(settings[path] if path else model)).parameters[name]
+        if not values:
+            raise SettingError(f"'{inside(place, key)}' is empty. List the values to try.")
+        for n, value in enumerate(values):
+            checked(value, _ANNOTATIONS.get(name, own.annotation), inside(inside(place, key), n))

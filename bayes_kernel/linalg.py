@@ -69,6 +69,9 @@ def pivoted_cholesky(
         residual -= features[step] ** 2
         residual[pivot] = 0.0
         pivots.append(pivot)
+    if not pivots:
+        # A kernel that is zero everywhere.
+        return np.zeros((len(X), 1)), np.zeros(1, dtype=np.intp)
     return features[: len(pivots)].T, np.array(pivots, dtype=np.intp)
 
 
@@ -85,4 +88,4 @@ def choose_landmarks(kernel: Kernel, X: Array, sigma: Array | float, rank: int) 
         pivots = pivoted_cholesky(kernel, candidates, sigma / 2**halvings, rank, 1e-9)[1]
         if len(pivots) == rank:
             break
-    return candidates[pivots] if len(pivots) else candidates[:1]
+    return candidates[pivots]

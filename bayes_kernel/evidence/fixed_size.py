@@ -100,7 +100,9 @@ class FixedSizeSystem:
         """The ridge weights of each column, and P times the columns."""
         residuals = vectors - np.average(vectors, axis=0, weights=self._weights)
         weighted = self._weights[:, None] * residuals
-        w = self._solve(np.sum([block.T @ weighted[rows] for rows, block in self._centred_blocks()], 0))
+        w = self._solve(
+            np.sum([block.T @ weighted[rows] for rows, block in self._centred_blocks()], 0)
+        )
         for rows, block in self._centred_blocks():
             residuals[rows] -= block @ w
         return w, np.multiply(residuals, self._weights[:, None], out=residuals)
@@ -120,7 +122,7 @@ class FixedSizeSystem:
         return self._diagonal
 
     def width_terms(self, fit: Fit, ard: bool) -> tuple[Array, Array]:
-        # With B = K(X, L) K(L, L)⁻¹, the derivative of Ω is K̇(X, L) Bᵀ + its transpose − B K̇(L, L) Bᵀ.
+        # With B = K(X, L) K(L, L)⁻¹: dΩ = dK(X, L) Bᵀ + its transpose − B dK(L, L) Bᵀ.
         features, whitening = self._features, self._features.whitening
         kernel, X, sigma = features.kernel, features.X, np.asarray(features.sigma)
         inner = WidthDerivative(kernel, self.anchors, self.anchors, sigma, ard)

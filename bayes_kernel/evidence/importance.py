@@ -127,7 +127,7 @@ def _first_proposal(solution: Solution) -> _Proposal:
     table = quadrature(frozen if problem.mu is None else replace(frozen, zeta=point.zeta), point)
     information = posterior_slope(solution, theta).information
     if "log_tau" in where:
-        # By the choice of u, τ is nearly independent of the rest and not much narrower than its prior.
+        # By the choice of u, τ is nearly independent of the rest, and its posterior is broad.
         at = where["log_tau"].start
         alone = min(information[at, at], 2 / LOG_TAU_PRIOR_SD**2 + 0.25 * information[at, at])
         information[at, :] = information[:, at] = 0.0

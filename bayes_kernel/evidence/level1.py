@@ -114,8 +114,8 @@ def _student_mode(
 ) -> tuple[Array, Fit]:
     """Pseudo-targets whose Gaussian solution is the posterior mode under Student-t noise.
 
-    Scoring with a fixed curvature reuses one factor. Damped by ν/(ν + 3) it can only climb; Anderson's
-    extrapolation speeds it up, and is dropped whenever it would descend.
+    Scoring with a fixed curvature reuses one factor. Damped by ν/(ν + 3) it can only climb;
+    Anderson's extrapolation speeds it up, and is dropped whenever it would descend.
     """
     root = np.sqrt(working)
 

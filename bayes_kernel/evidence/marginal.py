@@ -10,8 +10,8 @@ from bayes_kernel.evidence.importance import importance_sample
 from bayes_kernel.evidence.level1 import solve
 from bayes_kernel.evidence.level2 import error_bars
 from bayes_kernel.evidence.level3 import is_plain, occam_evidence, without_kernel
-from bayes_kernel.evidence.posterior import constant_evidence
-from bayes_kernel.evidence.widths import over_widths
+from bayes_kernel.evidence.posterior import quadrature
+from bayes_kernel.evidence.slices import constant_evidence
 from bayes_kernel.problem import Hyperparameters, Problem
 
 CRITERIA = ("integrated", "occam")
@@ -42,7 +42,7 @@ def model_evidence(
     if not problem.n_free:
         return ModelEvidence(solve(problem, point).log_evidence, "exact")
     if is_plain(problem) and not (problem.ard and problem.sigma is None):
-        return ModelEvidence(over_widths(problem, float(point.sigma[0]))[0], "quadrature")
+        return ModelEvidence(quadrature(problem, point).log_evidence, "quadrature")
     sample = importance_sample(problem, point, draws, random_state)
     relative_variance = max(1 / sample.effective_size - 1 / len(sample.theta), 0.0)
     return ModelEvidence(sample.log_evidence, "importance", float(np.sqrt(relative_variance)))

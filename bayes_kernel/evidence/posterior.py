@@ -1,25 +1,24 @@
 """The posterior of (μ, ζ, σ) by quadrature, and the evidence integrated over the prior."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cache
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from bayes_kernel.arrays import Array
 from bayes_kernel.errors import SettingError
 from bayes_kernel.evidence import level2
 from bayes_kernel.evidence.dense import no_evidence
 from bayes_kernel.evidence.level3 import is_plain
-from bayes_kernel.evidence.spectrum import Spectrum, spectrum
+from bayes_kernel.evidence.slices import NEGLIGIBLE, Slice, integrand, midpoints
+from bayes_kernel.evidence.spectrum import spectrum
 from bayes_kernel.problem import Hyperparameters, Problem
 
-# Density this many nats below the peak is left out.
-_NEGLIGIBLE = 14.0
 _WIDTH_CELLS, _GAMMA_CELLS = 160, 160
-_FIRST_WIDTHS, _MOST_WIDTHS = 9, 70
-# Widths are added until the density at the next one is predicted this well, relative to the peak.
-_WIDTH_TOLERANCE = 0.02
+_FIRST_STEP, _MOST_WIDTHS = 0.7, 80
+# Widths are added until two orders of interpolation agree to this share of the peak's density.
+_ORDER, _WIDTH_TOLERANCE = 6, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +105,7 @@ def _cells(centres: Array, mass: Array) -> Marginal:
     return Marginal(edges, mass, mean, float(np.sqrt(mass @ (centres - mean) ** 2)))
 
 
-def quadrature(problem: Problem, point: Hyperparameters) -> Quadrature:
+def quadrature(problem: Problem, point: Hyperparameters | None = None) -> Quadrature:
     """The posterior under the default prior. `point`, the MAP, makes sure that its peak is seen.
 
     Each width costs one tridiagonalisation, so widths are added only where the mass is, and the
@@ -116,157 +115,91 @@ def quadrature(problem: Problem, point: Hyperparameters) -> Quadrature:
         raise no_evidence(problem.kernel)
     if not is_plain(problem) or (problem.ard and problem.sigma is None):
         raise SettingError("Quadrature covers normal, constant noise and one common width.")
-    slices = _slices(problem, point)
-    nodes = np.array(sorted(slices))
-    peak = max(part.highest for part in slices.values())
-    spans = [slices[x].span(peak - _NEGLIGIBLE) for x in nodes]
-    live = [position for position, span in enumerate(spans) if span is not None]
-    ends = np.array([span for span in spans if span is not None])
-    log_gamma, gamma_share = _midpoints(
-        ends.min(), ends.max(), _GAMMA_CELLS, level2.log_gamma_range(problem)
-    )
-    first, last = max(live[0] - 1, 0), min(live[-1] + 1, len(nodes) - 1)
-    log_sigma, sigma_share = _midpoints(
-        nodes[first], nodes[last], _WIDTH_CELLS, problem.bounds.log_sigma
-    )
-    integrand, surface, log_zeta = _interpolated(problem, slices, log_sigma, log_gamma)
-    total = special.logsumexp(integrand)
-    log_evidence = float(total + np.log(gamma_share * sigma_share))
-    mass = np.exp(integrand - total)
-    return Quadrature(problem, log_sigma, log_gamma, mass, surface, log_zeta, log_evidence)
+    slices = {x: _slice(problem, x) for x in _first_widths(problem, point)}
+    while True:
+        table = _Table(problem, slices)
+        doubtful = table.doubtful_widths()[: _MOST_WIDTHS - len(slices)]
+        if not doubtful:
+            return table.quadrature()
+        slices |= {x: _slice(problem, x) for x in doubtful}
 
 
-def _interpolated(
-    problem: Problem, slices: dict[float, "_Slice"], log_sigma: Array, log_gamma: Array
-) -> tuple[Array, Array, Array]:
-    """`_integrand` on a grid, from a spline through the terms at the widths around it."""
-    nodes = np.array(sorted(slices))
-    first, last = np.searchsorted(nodes, log_sigma[[0, -1]])
-    near = nodes[max(first - 3, 0) : last + 3]
-    terms = np.minimum([slices[x].spectrum.terms(np.exp(log_gamma)) for x in near], 1e300)
-    terms[:, 1] = np.log(np.maximum(terms[:, 1], 1e-300))
-    if len(near) > 1:
-        terms = interpolate.make_interp_spline(near, terms, k=min(5, len(near) - 1))(log_sigma)
-    return _integrand(
-        slices[near[0]].spectrum, problem, log_gamma, terms[:, 0], np.exp(terms[:, 1])
-    )
+def _slice(problem: Problem, log_sigma: float) -> Slice:
+    sigma = np.exp(log_sigma) if problem.sigma is None else problem.sigma
+    return Slice(spectrum(problem, sigma), problem)
 
 
-def integrated_evidence(spectrum: Spectrum, problem: Problem) -> float:
-    """The log evidence at one width, integrated over the prior of μ and ζ."""
-    return _Slice(spectrum, problem).log_mass
-
-
-def constant_evidence(problem: Problem) -> float:
-    """The log evidence of a constant mean, integrated over the same prior of ζ."""
-    blank = np.zeros((len(problem.y), 1))
-    flat = Problem(
-        blank,
-        problem.y,
-        problem.offset,
-        problem.kernel,
-        problem.bounds,
-        None,
-        problem.zeta,
-        landmarks=blank[:1],
-    )
-    empty = spectrum(flat, 1.0)
-    return float(_integrand(empty, flat, np.zeros(1), *empty.terms(np.zeros(1)))[0][0])
-
-
-def _midpoints(
-    lower: float, upper: float, count: int, prior: tuple[float, float]
-) -> tuple[Array, float]:
-    """The centres of equal cells, and the prior probability of one."""
-    if upper <= lower:
-        return np.array([lower]), 1.0
-    width = (upper - lower) / count
-    return lower + width * (np.arange(count) + 0.5), width / (prior[1] - prior[0])
-
-
-def _integrand(
-    spectrum: Spectrum, problem: Problem, log_gamma: Array, log_determinant: Array, quadratic: Array
-) -> tuple[Array, Array, Array]:
-    """The log evidence with a free ζ integrated out; the same at the best ζ; and that log ζ."""
-    log_zeta = level2.log_zeta_at(spectrum, problem, log_gamma, quadratic)
-    surface = spectrum.log_evidence(log_determinant, quadratic, log_zeta)
-    if problem.mu is not None or problem.zeta is not None:
-        return surface, surface, log_zeta
-    # ∫ ζᵏ exp(−ζq/2) dlog ζ is a gamma function, cut at the bounds.
-    shape, (lower, upper) = spectrum.dof / 2, problem.bounds.log_zeta
-    rate = np.clip(quadratic / 2, 1e-300, 1e300)
-    inside = special.gammainc(shape, rate * np.exp(upper)) - special.gammainc(
-        shape, rate * np.exp(lower)
-    )
-    with np.errstate(divide="ignore"):
-        integral = special.gammaln(shape) - shape * np.log(rate) + np.log(inside)
-    integral = spectrum.constant - log_determinant / 2 + integral
-    # Without any noise the mass piles up at the upper bound, where the slope is `shape`.
-    integral = np.where(inside > 0, integral, surface - np.log(shape))
-    return integral - np.log(upper - lower), surface, log_zeta
-
-
-class _Slice:
-    """The integrand along log γ at one width, on a grid that closes in on its mass."""
-
-    def __init__(self, spectrum: Spectrum, problem: Problem) -> None:
-        self.spectrum = spectrum
-        prior = level2.log_gamma_range(problem)
-        lower, upper = prior
-        for _ in range(6):
-            self.grid, share = _midpoints(lower, upper, 64, prior)
-            terms = spectrum.terms(np.exp(self.grid))
-            self.values = _integrand(spectrum, problem, self.grid, *terms)[0]
-            self._ends, self.highest = (lower, upper), float(self.values.max())
-            span = self.span(self.highest - _NEGLIGIBLE) or self._ends
-            if span[1] - span[0] >= 0.4 * (upper - lower):
-                break
-            lower, upper = span
-        self.log_mass = float(special.logsumexp(self.values) + np.log(share))
-
-    def span(self, floor: float) -> tuple[float, float] | None:
-        """The range of log γ in which the integrand exceeds `floor`, and a little more."""
-        above = np.flatnonzero(self.values >= floor)
-        if not len(above):
-            return None
-        padded = [self._ends[0], *self.grid, self._ends[1]]
-        return padded[above[0]], padded[above[-1] + 2]
-
-
-def _slices(problem: Problem, point: Hyperparameters) -> dict[float, _Slice]:
+def _first_widths(problem: Problem, point: Hyperparameters | None) -> list[float]:
     if problem.sigma is not None:
-        return {float(np.log(problem.sigma[0])): _Slice(spectrum(problem, problem.sigma), problem)}
+        return [float(np.log(problem.sigma[0]))]
     lower, upper = problem.bounds.log_sigma
-    grid = np.linspace(lower, upper, max(_FIRST_WIDTHS, int((upper - lower) / 0.7)))
-    mode = float(np.clip(np.log(point.sigma[0]), lower, upper))
-    nearest = int(np.argmin(np.abs(grid - mode)))
-    if 0 < nearest < len(grid) - 1:
-        grid[nearest] = mode
-    elif abs(mode - grid[nearest]) > 0.02:
-        grid = np.sort(np.append(grid, mode))
+    grid = np.linspace(lower, upper, int((upper - lower) / _FIRST_STEP) + 2)
+    if point is not None and lower + 0.1 < (mode := np.log(point.sigma[0])) < upper - 0.1:
+        # Bend the grid smoothly so that one of its widths is the mode.
+        nearest = 1 + int(np.argmin(np.abs(grid[1:-1] - mode)))
+        grid = np.interp(grid, [lower, grid[nearest], upper], [lower, mode, upper])
+    return grid.tolist()
 
-    def at(log_sigma: float) -> _Slice:
-        return _Slice(spectrum(problem, np.exp(log_sigma)), problem)
 
-    slices = {float(x): at(x) for x in grid}
-    doubtful = list(pairwise(grid))
-    while doubtful and len(slices) < _MOST_WIDTHS:
-        nodes = sorted(slices)
-        heights = np.array([slices[x].log_mass for x in nodes])
-        spline = interpolate.CubicSpline(nodes, heights - heights.max())
-        left, right = doubtful.pop(0)
-        ends = spline([left, right])
-        if spline(np.linspace(left, right, 9)).max() < -_NEGLIGIBLE:
-            continue
-        middle = (left + right) / 2
-        new = at(middle)
-        found = new.log_mass - heights.max()
-        guessed = _interpolated(problem, slices, np.array([middle]), new.grid)[0][0]
-        exact, guessed = (np.exp(np.minimum(v - new.highest, 50)) for v in (new.values, guessed))
-        error = np.exp(min(found, 0)) * np.abs(guessed - exact).sum() / exact.sum()
-        slices[middle] = new
-        # Also close in on the edge of the mass, so that the cells are not wasted beyond it.
-        steep = max(*ends, found) > -_NEGLIGIBLE and min(*ends, found) < -4 * _NEGLIGIBLE
-        if error > _WIDTH_TOLERANCE or steep:
-            doubtful += [(left, middle), (middle, right)]
-    return slices
+class _Table:
+    """The evidence's two terms at the widths so far, on the range of γ that holds the mass."""
+
+    def __init__(self, problem: Problem, slices: dict[float, Slice]) -> None:
+        self._problem, self._nodes = problem, np.array(sorted(slices))
+        self._slices = [slices[x] for x in self._nodes]
+        self._peak = max(part.highest for part in self._slices)
+        spans = [part.span(self._peak - NEGLIGIBLE) for part in self._slices]
+        live = [position for position, span in enumerate(spans) if span is not None]
+        self._ends = max(live[0] - 1, 0), min(live[-1] + 1, len(spans) - 1)
+        reach = np.array([span for span in spans if span is not None])
+        self._log_gamma, self._gamma_share = midpoints(
+            reach.min(), reach.max(), _GAMMA_CELLS, level2.log_gamma_range(problem)
+        )
+        self._terms = cache(self._terms_at)
+
+    def _terms_at(self, node: int) -> Array:
+        terms = self._slices[node].spectrum.terms(np.exp(self._log_gamma))
+        log_determinant, quadratic = np.clip(terms, 1e-300, 1e300)
+        return np.array([log_determinant, np.log(quadratic)])
+
+    def _between(self, log_sigma: float, order: int = _ORDER) -> tuple[Array, Array, Array]:
+        """`integrand`, from a polynomial through the terms at the `order` widths around."""
+        first = np.searchsorted(self._nodes, log_sigma) - order // 2
+        near = np.arange(len(self._nodes))[max(min(first, len(self._nodes) - order), 0) :][:order]
+        x = self._nodes[near]
+        lagrange = [np.prod((log_sigma - x[x != own]) / (own - x[x != own])) for own in x]
+        log_determinant, log_quadratic = np.tensordot(lagrange, [self._terms(k) for k in near], 1)
+        quadratic = np.exp(np.clip(log_quadratic, -600, 600))
+        return integrand(
+            self._slices[0].spectrum, self._problem, self._log_gamma, log_determinant, quadratic
+        )
+
+    def doubtful_widths(self) -> list[float]:
+        """The middles of the intervals in which two orders of interpolation disagree."""
+        doubtful = []
+        for left in range(*self._ends):
+            inside = np.linspace(*self._nodes[left : left + 2], 7)[1::2]
+            fine, coarse = (
+                np.array([self._between(x, order)[0] for x in inside]) - self._peak
+                for order in (_ORDER, _ORDER - 2)
+            )
+            # The gap in nats, times the greatest density that it leaves possible.
+            gap = np.nan_to_num(np.abs(fine - coarse), posinf=0.0)
+            error = gap * np.exp(np.minimum(fine + gap, 0))
+            ends = [part.highest - self._peak for part in self._slices[left : left + 2]]
+            # Close in on a steep edge of the mass too, so that no cells are wasted beyond it.
+            steep = max(ends) > -NEGLIGIBLE and min(ends) < -4 * NEGLIGIBLE
+            if steep or error.max() > _WIDTH_TOLERANCE:
+                doubtful.append(float(inside[1]))
+        return doubtful
+
+    def quadrature(self) -> Quadrature:
+        first, last = self._nodes[list(self._ends)]
+        log_sigma, share = midpoints(first, last, _WIDTH_CELLS, self._problem.bounds.log_sigma)
+        values, surface, log_zeta = np.stack([self._between(x) for x in log_sigma], axis=1)
+        total = special.logsumexp(values)
+        log_evidence = float(total + np.log(self._gamma_share * share))
+        mass = np.exp(values - total)
+        return Quadrature(
+            self._problem, log_sigma, self._log_gamma, mass, surface, log_zeta, log_evidence
+        )

@@ -65,8 +65,6 @@ def _scan(problem: Problem, grid: Array) -> list[level2.Level2]:
         options, missed = [], 1.0
         if sketching:
             features = pivoted_cholesky(kernel, X, sigma, _SKETCH_RANK, 1e-13)[0]
-            if not features.size:
-                features = np.zeros((len(X), 1))
             sketch = level2.infer(
                 primal_spectrum([(slice(0, len(X)), features)], y, weights), problem, 1e-2
             )

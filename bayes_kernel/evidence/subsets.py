@@ -9,8 +9,8 @@ from bayes_kernel.evidence import level2
 from bayes_kernel.evidence.level1 import solve
 from bayes_kernel.evidence.level3 import maximise, occam_evidence
 from bayes_kernel.evidence.marginal import constant_model_evidence
+from bayes_kernel.evidence.posterior import quadrature
 from bayes_kernel.evidence.spectrum import spectrum
-from bayes_kernel.evidence.widths import over_widths
 from bayes_kernel.linalg import choose_landmarks
 from bayes_kernel.priors import default_bounds, input_spread
 from bayes_kernel.problem import Hyperparameters, Problem
@@ -97,7 +97,9 @@ def _scored(problem: Problem, columns: Columns, criterion: str) -> Step:
     if criterion == "occam":
         solution = maximise(part).solution
         return Step(columns, occam_evidence(solution), float(solution.point.sigma[0]))
-    return Step(columns, *over_widths(part, input_spread(part.X, part.kernel)))
+    table = quadrature(part)
+    likeliest = table.log_sigma[np.argmax(table.mass.sum(axis=1))]
+    return Step(columns, table.log_evidence, float(np.exp(likeliest)))
 
 
 def _screen(problem: Problem, here: Step, options: list[Columns]) -> Array:

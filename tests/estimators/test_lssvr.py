@@ -95,6 +95,13 @@ def test_conjugate_gradients_that_stop_early_say_so(monkeypatch):
     assert not model.diagnostics_["converged"]
 
 
+@pytest.mark.parametrize("settings", [{}, {"solver": "cg"}, {"rank": 5}])
+def test_inputs_that_never_vary_give_the_sample_mean(settings):
+    y = wave(400)[1]
+    model = bk.LSSVR("linear", **settings).fit(np.zeros((400, 1)), y)
+    assert model.predict(np.zeros((1, 1))) == pytest.approx(y.mean())
+
+
 def test_student_noise_finds_heavy_tails_and_resists_outliers():
     X, clean = wave(300, 1, noise=0)
     y = clean + 0.1 * np.random.default_rng(0).standard_t(2.5, 300)

@@ -9,7 +9,7 @@ from bayes_kernel.errors import SelectionWarning, SettingError
 from bayes_kernel.estimators.selection import SelectedInputs
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
 from bayes_kernel.evidence import occam_evidence
-from bayes_kernel.evidence.posterior import integrated_evidence
+from bayes_kernel.evidence.slices import Slice
 from bayes_kernel.evidence.spectrum import spectrum
 
 
@@ -30,7 +30,7 @@ def evidence_of(X, y):
     problem = LSSVR().fit(X, y).problem_
     edges = np.linspace(*problem.bounds.log_sigma, 61)
     widths = np.exp((edges[1:] + edges[:-1]) / 2)
-    return logsumexp([integrated_evidence(spectrum(problem, w), problem) for w in widths], b=1 / 60)
+    return logsumexp([Slice(spectrum(problem, w), problem).log_mass for w in widths], b=1 / 60)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -8,7 +8,9 @@ import bayes_kernel as bk
 from bayes_kernel.evidence import laplace, maximise, quadrature
 from bayes_kernel.evidence.density import log_posterior
 from bayes_kernel.evidence.importance import importance_sample
-from bayes_kernel.evidence.posterior import constant_evidence
+from bayes_kernel.evidence.slices import Slice, constant_evidence
+from bayes_kernel.evidence.spectrum import spectrum
+from bayes_kernel.problem import Hyperparameters
 from tests.cases import problem_of, wave
 
 
@@ -52,6 +54,19 @@ def test_quadrature_with_fixed_hyperparameters(fixed):
         ranges[0] = (1, 5)
     expected = brute_force(problem, ranges, 40)[0]
     assert quadrature(problem, point).log_evidence == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize(("signal", "d"), [(0, 4), (0, 2), (3, 2), (100, 2)])
+def test_the_integral_over_widths_is_that_of_a_fine_grid_wherever_it_starts(signal, d):
+    X = np.random.default_rng(0).standard_normal((100, 5))[:, -d:]
+    problem = problem_of(
+        X, signal * np.cos(2 * X[:, 0]) + np.random.default_rng(1).normal(size=100)
+    )
+    widths = np.exp(np.linspace(*problem.bounds.log_sigma, 301)[1::2])
+    heights = [Slice(spectrum(problem, width), problem).log_mass for width in widths]
+    for point in (None, *(Hyperparameters(1, 1, np.array([s])) for s in (0.7, 2.0, 1e6))):
+        found = quadrature(problem, point).log_evidence
+        assert found == pytest.approx(special.logsumexp(heights, b=1 / 150), abs=0.02)
 
 
 def test_the_constant_model_matches_direct_integration():

@@ -1,0 +1,109 @@
+"""The subcommand `backtest`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from bayes_kernel.cli.command import Status
+from bayes_kernel.cli.data_flags import Data, DataFlags, ReadingFlags
+from bayes_kernel.cli.model_flags import (
+    DEFAULT_WINDOW,
+    Inference,
+    ModelFlags,
+    Window,
+    checked_horizon,
+    count_or_none,
+)
+from bayes_kernel.cli.output import Out, Output
+from bayes_kernel.cli.terminal import Terminal
+
+if TYPE_CHECKING:
+    from bayes_kernel.evaluation import Comparison
+
+_FILES = ("report.html", "scores.csv", "predictions.csv")
+_OURS = "LS-SVM"
+
+
+def backtest(
+    terminal: Terminal,
+    *,
+    source: DataFlags,
+    out: Out = Path("out/backtest"),
+    start: Annotated[
+        str | None, Option(metavar="DATE", help="The first target.  [default: the last fifth]")
+    ] = None,
+    end: Annotated[str | None, Option(metavar="DATE", help="The last target.")] = None,
+    window: Window = DEFAULT_WINDOW,
+    update: Annotated[
+        str, Option(metavar="K", help="Re-solve level 1 every K steps; 0 or never for never.")
+    ] = "20",
+    refit: Annotated[
+        str, Option(metavar="K", help="Infer everything again every K steps; 0 or never likewise.")
+    ] = "250",
+    horizon: Annotated[int | None, Option(metavar="N", help="Steps ahead.  [default: 1]")] = None,
+    benchmark: Annotated[
+        str, Option(metavar="NAME", help="The rival that the others are tested against.")
+    ] = "random walk",
+    cost: Annotated[float, Option(metavar="SHARE", help="What a trade loses.")] = 0.001,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Fit in N processes; -1 for every core.")
+    ] = None,
+    inference: Inference = "evidence",
+    flags: ModelFlags,
+    reading: ReadingFlags,
+) -> Status:
+    """Compare the model with its rivals, out of sample.
+
+    Writes report.html, scores.csv and predictions.csv.
+    """
+    from bayes_kernel.baselines import default_rivals
+    from bayes_kernel.evaluation import compare
+    from bayes_kernel.report.comparison_page import scheme, score_table
+
+    model = flags.forecaster(inference)
+    rows = count_or_none("window", window, "all")
+    updates, refits = (
+        count_or_none("update", update, "never"),
+        count_or_none("refit", refit, "never"),
+    )
+    steps = checked_horizon(horizon, 1, model, bool(source.exog))
+    output = Output(out, _FILES)
+    data = source.load(reading, terminal)
+    models = {_OURS: model, **default_rivals(model.transform)}
+    with terminal.step(f"Walking {len(models)} models forward", spinner=False):
+        comparison = compare(
+            models,
+            data.series,
+            data.exog,
+            start=start,
+            end=end,
+            window=rows,
+            update=updates,
+            refit=refits,
+            horizon=steps,
+            benchmark=benchmark,
+            cost=cost,
+            n_jobs=jobs,
+        )
+    with output.replacing() as folder, terminal.step("Scoring, and writing the report"):
+        _write_report(comparison, data, terminal, folder)
+    terminal.say(scheme(comparison), "")
+    terminal.show(score_table(comparison))
+    terminal.say("", *comparison.sentences, str(output))
+    return Status.DONE
+
+
+def _write_report(comparison: "Comparison", data: Data, terminal: Terminal, folder: Path) -> None:
+    import pandas as pd
+
+    from bayes_kernel.files import write_csv
+    from bayes_kernel.report import comparison_page
+
+    write_csv(comparison.table, folder / "scores.csv")
+    each = {name: result.predictions for name, result in comparison.backtests.items()}
+    write_csv(pd.concat(each, names=["model", "date"]).swaplevel(), folder / "predictions.csv")
+    page = comparison_page(
+        comparison, title=f"Backtest of {data.series.name}", notes=terminal.notes
+    )
+    data.credited(page).write(folder / "report.html")

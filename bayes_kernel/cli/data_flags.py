@@ -1,0 +1,108 @@
+"""The flags that say which series to read, and how."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from bayes_kernel.cli.terminal import Terminal
+from bayes_kernel.errors import SettingError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayes_kernel.report.page import Page
+    from bayes_kernel.series.reading import Reading
+
+
+@dataclass(frozen=True)
+class ReadingFlags:
+    """The options of `read_series`. Each is needed only where a file leaves doubt."""
+
+    dayfirst: Annotated[
+        bool | None, Option("--dayfirst/--monthfirst", help="How to read a date like 01/02/2024.")
+    ] = None
+    decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250.")] = None
+    sheet: Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet.")] = None
+    date_column: Annotated[str | None, Option(metavar="NAME", help="The column of dates.")] = None
+    date_format: Annotated[str | None, Option(metavar="FORMAT", help="Such as %y/%m/%d.")] = None
+    missing: Annotated[
+        list[str] | None, Option(metavar="MARK", help="Another mark for no value. Repeatable.")
+    ] = None
+
+    def read(self, file: Path) -> "Reading":
+        from bayes_kernel.series.reading import read_table
+
+        return read_table(file, **vars(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    series: "pd.Series"
+    exog: "pd.DataFrame | None"
+    source: str
+    account: list[str]
+
+    def credited(self, page: "Page") -> "Page":
+        """The page, with a last section on what was read."""
+        from bayes_kernel.report.page import Points, Section
+
+        return replace(page, sections=[*page.sections, Section("Data", [Points(self.account)])])
+
+
+@dataclass(frozen=True)
+class DataFlags:
+    file: Annotated[
+        Path | None,
+        Argument(
+            metavar="FILE",
+            readable=False,
+            help="A CSV, TSV, Excel or Parquet file. With none, the S&P 500 from 1999 to 2018.",
+        ),
+    ] = None
+    column: Annotated[
+        str | None, Option(metavar="NAME", help="The series to forecast, if it is not obvious.")
+    ] = None
+    exog: Annotated[
+        list[str] | None,
+        Option(metavar="NAMES", help="Columns whose lags are inputs too, with commas between."),
+    ] = None
+
+    def load(self, flags: ReadingFlags, terminal: Terminal) -> Data:
+        """Read the series, and say what was read."""
+        import pandas as pd
+
+        reading = self._reading(flags)
+        series = reading.column(self.column)
+        others = [reading.column(name) for name in self._exog_names(reading)]
+        inputs = {other.name: other for other in others}
+        if series.name in inputs:
+            raise SettingError(f"--exog names {series.name!r}, whose lags are inputs already.")
+        # The doubts have been shown as notes.
+        lines = reading.describe(self.column).splitlines()
+        account = [line for line in lines if line not in reading.doubts]
+        if inputs:
+            account.append(f"Further inputs: {', '.join(map(repr, inputs))}.")
+        terminal.say(*account)
+        if self.file is None and self.column is None:
+            series = series.rename("S&P 500")
+        return Data(series, pd.DataFrame(inputs) if inputs else None, reading.source, account)
+
+    def _reading(self, flags: ReadingFlags) -> "Reading":
+        if self.file is not None:
+            return flags.read(self.file)
+        from bayes_kernel.series import datasets
+        from bayes_kernel.series.reading import Reading
+
+        if flags != ReadingFlags():
+            raise SettingError("The flags for reading a file need a FILE. Name one.")
+        return Reading(datasets.load("sp500"), "the S&P 500 data of arch", (), (), (), {}, {})
+
+    def _exog_names(self, reading: "Reading") -> list[str]:
+        """A name may hold a comma itself."""
+        names: list[Any] = []
+        for given in self.exog or []:
+            names += [given] if given in reading.frame else map(str.strip, given.split(","))
+        return names

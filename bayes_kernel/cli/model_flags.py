@@ -1,0 +1,116 @@
+"""The flags that describe the forecaster."""
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from bayes_kernel import limits
+from bayes_kernel.errors import BayesKernelWarning, SettingError
+from bayes_kernel.settings import one_of, whole_number
+
+if TYPE_CHECKING:
+    from bayes_kernel.forecaster import Forecaster
+
+DEFAULT_WINDOW = "1000"
+
+
+def _choice(choices: str, meaning: str) -> Any:
+    return Option(metavar="NAME", help=f"{meaning}: {choices}.")
+
+
+Inference = Annotated[str, _choice("evidence, map or nuts", "How to infer the hyperparameters")]
+Window = Annotated[str, Option(metavar="N", help="Train on the last N targets; 0 or all for all.")]
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    transform: Annotated[str, _choice("log_return, diff, none or rdp", "What to model")] = (
+        "log_return"
+    )
+    lags: Annotated[str, Option(metavar="N", help="A number of lags, or a list: 1,2,5.")] = "5"
+    volatility: Annotated[
+        str, _choice("joint, two_stage, two_stage_paper or constant", "The noise model")
+    ] = "joint"
+    innovations: Annotated[str, _choice("normal or student", "The noise's distribution")] = "normal"
+    kernel: Annotated[str, _choice("rbf, matern32, matern52, linear or poly", "The kernel")] = "rbf"
+    rank: Annotated[
+        int | None, Option(metavar="R", help="Use R Nystrom features, for long windows.")
+    ] = None
+    exog_lags: Annotated[str, Option(metavar="N", help="As --lags, for --exog.")] = "1"
+    exog_transform: Annotated[str, _choice("as --transform", "For --exog")] = "none"
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Draws in each of 4 chains of NUTS.  [default: 1000]")
+    ] = None
+    seed: Annotated[int, Option(metavar="N", help="Seeds the sampler and the paths.")] = 0
+
+    def forecaster(self, inference: str) -> "Forecaster":
+        """An unfitted model. A mistake in the flags is refused here, before any long work."""
+        from bayes_kernel.estimators.inference import INFERENCES
+        from bayes_kernel.estimators.statement import INNOVATIONS
+        from bayes_kernel.forecaster import Forecaster, parts
+        from bayes_kernel.kernels import KERNELS
+        from bayes_kernel.series.transforms import TRANSFORMS
+
+        model = Forecaster(
+            one_of("transform", self.transform, TRANSFORMS),
+            _lags("lags", self.lags),
+            self.volatility,
+            one_of("innovations", self.innovations, INNOVATIONS),
+            one_of("inference", inference, INFERENCES),
+            whole_number("seed", self.seed, 0),
+            # The tanh kernel has no evidence, and the command fixes no hyperparameter.
+            kernel=one_of("kernel", self.kernel, [name for name in KERNELS if name != "tanh"]),
+            rank=None if self.rank is None else whole_number("rank", self.rank),
+            exog_lags=_lags("exog_lags", self.exog_lags),
+            exog_transform=one_of("exog_transform", self.exog_transform, TRANSFORMS),
+        )
+        estimator = parts.estimator_of(model)
+        if self.draws is None:
+            return model
+        draws = whole_number("draws", self.draws, 10, limits.MAX_DRAWS)
+        if inference == "nuts" and "draws" in estimator.get_params():
+            return model.set_params(estimator=estimator.set_params(draws=draws))
+        cause = f"inference={inference}" if inference != "nuts" else f"volatility={self.volatility}"
+        warnings.warn(f"--draws has no effect under {cause}.", BayesKernelWarning, stacklevel=2)
+        return model
+
+
+def count_or_none(name: str, given: str, word: str) -> int | None:
+    """A positive count; or None, for 0 and for `word`."""
+    if given.strip().lower() == word:
+        return None
+    try:
+        return whole_number(name, int(given), 0) or None
+    except ValueError:
+        raise SettingError(f"{name} must be a whole number or {word!r}, not {given!r}.") from None
+
+
+def _lags(name: str, given: str) -> int | list[int]:
+    from bayes_kernel.series.inputs import lag_orders
+
+    try:
+        lags = [int(lag) for lag in given.rstrip(",").split(",")] if "," in given else int(given)
+    except ValueError:
+        raise SettingError(
+            f"{name} must be a number, or a list such as 1,2,5, not {given!r}."
+        ) from None
+    lag_orders(name, lags)
+    return lags
+
+
+def checked_horizon(given: int | None, default: int, model: "Forecaster", has_exog: bool) -> int:
+    """The steps ahead. Further inputs and the transform "rdp" each allow only one number."""
+    from bayes_kernel.series.transforms import RDP_DAYS
+
+    only, cause = None, ""
+    if model.transform == "rdp":
+        only, cause = RDP_DAYS, f"--transform rdp is a change over {RDP_DAYS} steps"
+    elif has_exog:
+        only, cause = 1, "Beyond one step, --exog would need the future of its columns"
+    if given is None:
+        return only or default
+    if whole_number("horizon", given, limit=limits.MAX_HORIZON) != (only or given):
+        raise SettingError(f"{cause}. Use --horizon {only}, or leave it out.")
+    return given

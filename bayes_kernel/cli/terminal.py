@@ -1,0 +1,122 @@
+"""What a run says: results on standard output; progress, notes and errors on standard error."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from typing import TYPE_CHECKING, Any, TextIO
+
+from bayes_kernel.cli.messages import with_flags
+from bayes_kernel.errors import BayesKernelWarning, FileError
+from bayes_kernel.printable import printable
+
+if TYPE_CHECKING:
+    from bayes_kernel.report.page import Table
+
+
+class Terminal:
+    """`warnings` records the category and the text of each of the package's own warnings."""
+
+    def __init__(self, options: Collection[str] = ()) -> None:
+        self.options = options
+        self.warnings: list[tuple[str, str]] = []
+        self.interrupted = False
+        self._started = time.monotonic()
+
+    @property
+    def notes(self) -> list[str]:
+        return [message for _, message in self.warnings]
+
+    def say(self, *lines: str) -> None:
+        """A result. A reader that has gone, as after `| head`, does not stop the run."""
+        try:
+            _write("\n".join(lines), sys.stdout)
+        except OSError as error:
+            # Python would otherwise try the same text again as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if not isinstance(error, BrokenPipeError):
+                raise FileError(f"Cannot write to standard output: {error.strerror}.") from error
+
+    def show(self, table: "Table") -> None:
+        """A table as a result, in aligned columns that no narrow terminal cuts short."""
+        header, rows = table.cells()
+        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+        pads = [str.rjust if numeric else str.ljust for numeric in table.numeric()]
+        for row in (header, *rows):
+            cells = (pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
+            self.say("  ".join(cells).rstrip())
+
+    def tell(self, line: str) -> None:
+        """Anything that is not a result."""
+        with suppress(OSError):
+            _write(line, sys.stderr)
+
+    def error(self, message: str) -> None:
+        self.tell(f"Error: {with_flags(message, self.options)}")
+
+    @contextmanager
+    def step(self, doing: str, *, spinner: bool = True) -> Iterator[None]:
+        """Announce a part of the work. An interrupt that a library swallowed surfaces after it."""
+        self.tell(f"[{time.monotonic() - self._started:3.0f} s] {doing}")
+        with _spinner() if spinner and sys.stderr.isatty() else nullcontext():
+            yield
+        if self.interrupted:
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def in_charge(self) -> Iterator[None]:
+        """Show the package's warnings as notes, hide other libraries' chatter, and mind Ctrl-C."""
+        level = logging.root.manager.disable
+        logging.disable()
+        try:
+            with warnings.catch_warnings(), self._watching_interrupts():
+                warnings.simplefilter("ignore")
+                warnings.simplefilter("always", BayesKernelWarning)
+                warnings.showwarning = self._warned
+                yield
+        finally:
+            logging.disable(level)
+
+    def _warned(self, message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        note = with_flags(" ".join(str(message).split()), self.options)
+        if issubclass(category, BayesKernelWarning) and note not in self.notes:
+            self.warnings.append((category.__name__, note))
+            self.tell(f"Note: {note}")
+
+    @contextmanager
+    def _watching_interrupts(self) -> Iterator[None]:
+        usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if not usual or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def interrupt(*_: Any) -> None:
+            self.interrupted = True
+            raise KeyboardInterrupt
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _write(text: str, stream: TextIO) -> None:
+    encoding = stream.encoding or "utf-8"
+    print(printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def _spinner() -> Any:
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    columns = (SpinnerColumn("line"), TimeElapsedColumn())
+    progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    progress.add_task("", total=None)
+    return progress

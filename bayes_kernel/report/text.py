@@ -1,0 +1,73 @@
+"""Numbers, names and lists as a reader sees them."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel.series.transforms import date_text
+
+SYMBOLS = {"mu": "μ", "zeta": "ζ", "sigma": "σ", "gamma": "γ", "nu": "ν", "tau": "τ", "beta": "β"}
+QUANTITIES = {
+    "log_return": "log return",
+    "diff": "change",
+    "none": "value",
+    "rdp": "five-day relative change",
+}
+MISSING = "–"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """`digits` significant digits, with no exponent for large everyday numbers."""
+    if np.isnan(value):
+        return MISSING
+    if 10 ** (digits - 1) <= abs(value) < 10 ** (digits + 3):
+        return f"{value:,.0f}"
+    return f"{value:#,.{digits}g}".removesuffix(".") if value else "0"
+
+
+def per_cent(share: float, decimals: int = 1) -> str:
+    return MISSING if np.isnan(share) else f"{share:,.{decimals}%}"
+
+
+def amount(value: float, transform: str) -> str:
+    """A value of the transformed series. Log returns read best in per cent."""
+    if transform != "log_return":
+        return number(value)
+    return f"{number(100 * value, 3)}%"
+
+
+def price(value: float) -> str:
+    return number(value, 6)
+
+
+def p_value(value: float) -> str:
+    return MISSING if np.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def cell(value: Any) -> str:
+    """Any entry of a table."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if isinstance(value, Real):
+        return number(float(value))
+    if isinstance(value, pd.Timestamp | pd.Period):
+        return date_text(value)
+    return MISSING if value is None or value is pd.NA or value is pd.NaT else str(value)
+
+
+def listed(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def steps(count: int) -> str:
+    return "one step" if count == 1 else f"{count:,} steps"
+
+
+def name_of(series: pd.Series) -> str:
+    return "the series" if series.name is None else str(series.name)

@@ -1,0 +1,45 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from bayes_kernel.cli import main
+from bayes_kernel.report.page import Plots
+from tests.cases import garch_prices
+
+
+@pytest.fixture
+def run(capsys):
+    """Runs the command in this process."""
+
+    def command(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=ending.value.code, out=out, err=err)
+
+    return command
+
+
+@pytest.fixture
+def quotes():
+    close = garch_prices(130, slope=0.4)[0]
+    other = np.random.default_rng(1).normal(size=len(close))
+    return close.to_frame("Close").assign(Other=other).rename_axis("Date")
+
+
+@pytest.fixture
+def file(quotes, tmp_path):
+    quotes.to_csv(tmp_path / "quotes.csv")
+    return tmp_path / "quotes.csv"
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "results"
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """Makes every plot but does not render it, which is most of a small run's time."""
+    monkeypatch.setattr(Plots, "data_url", lambda plots: plots.figure() and "data:,")

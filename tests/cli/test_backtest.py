@@ -1,0 +1,53 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_kernel as bk
+from bayes_kernel.baselines import default_rivals
+
+pytestmark = pytest.mark.usefixtures("unrendered")
+
+
+def test_the_files_hold_the_librarys_backtest(run, file, quotes, out):
+    start = str(quotes.index[100].date())
+    flags = ("--start", start, "--window", 80, "--update", 7, "--refit", "never", "--lags", 1)
+    done = run("backtest", file, *flags, "--benchmark", "GARCH", "--cost", 0.002, "--out", out)
+    assert done.status == 0
+    expected = bk.backtest(bk.Forecaster(lags=1), quotes["Close"], start=start, window=80, update=7)
+    predictions = pd.read_csv(out / "predictions.csv", index_col=["model", "date"])
+    assert predictions.loc["LS-SVM"].index[0] == start
+    columns = ["y", "mean", "sd", "logpdf"]
+    np.testing.assert_allclose(
+        predictions.loc["LS-SVM", columns], expected.predictions[columns], rtol=1e-5
+    )
+    scores = pd.read_csv(out / "scores.csv", index_col="model")
+    assert list(scores.index) == ["LS-SVM", *default_rivals()]
+    assert scores.loc["LS-SVM", "log_score"] == pytest.approx(expected.scores["log_score"])
+    assert f"{expected.scores['log_score']:.4f}" in done.out
+    assert "LS-SVM against GARCH" in done.out
+    assert "each trade costs 0.2%" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_several_steps_of_differences_are_scored_but_not_traded(run, file, out):
+    flags = "--transform diff --horizon 2 --volatility constant --lags 1 --jobs 1"
+    done = run("backtest", file, *flags.split(), "--out", out)
+    assert "26 forecasts of the change, 2 steps ahead" in done.out
+    assert "Trading" not in (out / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--start 1990-01-01", "--start 1990-01-01 must lie inside the series"),
+        ("--start soon", "--start soon cannot be placed"),
+        ("--jobs 0", "--jobs must be a count"),
+        ("--cost 2", "--cost is the share"),
+        ("--refit often", "--refit must be a whole number or 'never'"),
+        ("--benchmark oracle", "--benchmark oracle is not known"),
+    ],
+)
+def test_a_mistake_exits_2_and_writes_nothing(run, file, out, flags, message):
+    done = run("backtest", file, *flags.split(), "--out", out)
+    assert done.status == 2
+    assert message in done.err.splitlines()[-1]
+    assert not out.exists()

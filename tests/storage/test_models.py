@@ -27,8 +27,9 @@ from tests.storage.make_format_1 import (
 )
 
 EXPECTED = json.loads((FOLDER / "predictions.json").read_text())
-# Bases, and the adapter that a backtest puts round a user's own model.
-NEVER_SAVED = {"BaseForecaster", "FixedRival", "KernelRegressor", "Refitted", "Rival", "Wrapper"}
+# Bases, and the adapters that a backtest puts round a model.
+NEVER_SAVED = {"BaseForecaster", "FixedRival", "KernelRegressor", "Rival", "Wrapper"}
+NEVER_SAVED |= {"Recorded", "Refitted"}
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +79,7 @@ def test_a_loaded_forecaster_simulates_and_updates_like_the_original(tmp_path):
         pd.testing.assert_frame_equal(step(loaded).forecast(3), step(model).forecast(3), rtol=1e-8)
 
 
-def test_a_posterior_is_kept_whole(tmp_path):
+def test_a_posterior_is_kept_whole_and_passes_the_same_crosscheck(tmp_path):
     from bayes_kernel.gp.compat import to_groups
 
     model = fitted(*posterior_case())
@@ -89,7 +90,17 @@ def test_a_posterior_is_kept_whole(tmp_path):
     assert list(again) == list(groups)
     for name, group in groups.items():
         xr.testing.assert_identical(again[name], group)
-    np.testing.assert_allclose(predictions(loaded), predictions(model), rtol=1e-10)
+    script = """
+import json, sys
+import bayes_kernel as bk
+from tests.storage.make_format_1 import predictions
+model = bk.load(sys.argv[1])
+print(json.dumps([predictions(model), bk.crosscheck(model).table.to_dict("split")]))
+"""
+    predicted, table = in_a_fresh_process(script, tmp_path / "model")
+    np.testing.assert_allclose(predicted, predictions(model), rtol=1e-10)
+    expected = bk.crosscheck(model).table.to_dict("split")
+    assert json.dumps(table) == json.dumps(expected)
 
 
 @pytest.mark.parametrize("name", EXPECTED)

@@ -44,8 +44,8 @@ def posterior_rows(posterior: Any, normal: Laplace) -> Iterator[Row]:
     coefficients = noise_coefficients(problem)
     bias = _CELL_ERROR
     if posterior.attrs.get("method") == "surrogate":
-        # An error of the log density with sd s moves a mean by at most s posterior sds.
-        bias += min(float(posterior.attrs["surrogate_error_sd"]), 0.1)
+        # Weights exact/surrogate with sd s would move a mean by at most s posterior sds.
+        bias += float(posterior.attrs["surrogate_weight_sd"])
     if is_plain(problem) and not (problem.ard and problem.sigma is None):
         table = quadrature(problem, point)
         marginals = {name: table.marginal(name.replace(" ", "_")) for name in reported}

@@ -9,11 +9,12 @@ from threadpoolctl import threadpool_limits
 from bayes_kernel import __version__, limits
 from bayes_kernel.arrays import Array, spread_rows
 from bayes_kernel.gp import compat
+from bayes_kernel.gp.expansion import VaryingNoise
 from bayes_kernel.gp.groups import inference_data
 from bayes_kernel.gp.model import ExactDensity
 from bayes_kernel.gp.noise import Density, NoiseModel
 from bayes_kernel.gp.nuts import SAMPLERS, Chains, Run, run_nuts
-from bayes_kernel.gp.surrogates import ConstantNoise, Surrogate, VaryingNoise
+from bayes_kernel.gp.surrogates import ConstantNoise, Surrogate
 from bayes_kernel.gp.targets import ExactTarget, SurrogateTarget
 from bayes_kernel.problem import Hyperparameters, Problem
 from bayes_kernel.settings import one_of, whole_number
@@ -22,8 +23,10 @@ from bayes_kernel.settings import one_of, whole_number
 _TOLERANCES, _GOOD_ERROR = (0.01, 0.001), 0.02
 # Under varying noise the expansion errs by more than finer splines would.
 _VARYING_TOLERANCE = 0.03
-# An error with this sd over the posterior moves no mean by more than as many posterior sds.
-_GOOD_ERROR_SD, _HOPELESS_ERROR_SD = 0.1, 0.6
+# If the weights exact/surrogate have this sd, no mean is off by more than as many posterior sds.
+# More is allowed beyond some number of rows, where reweighting would take minutes.
+_GOOD_WEIGHT_SD, _FAIR_WEIGHT_SD, _MANY_ROWS = 0.1, 0.25, 800
+_HOPELESS_ERROR_SD = 0.6
 # Importance weights are trusted up to this Pareto k, and down to this effective share of the draws.
 _HIGHEST_K, _LEAST_SHARE = 0.7, 0.25
 # Up to this many rows, exact NUTS takes minutes and not hours, and BLAS gains nothing from threads.
@@ -59,7 +62,7 @@ class _Draws:
     left_out: Array
     method: str = "exact"
     error: float = 0.0
-    error_sd: float = 0.0
+    weight_sd: float = 0.0
     pareto_k: float | None = None
     trusted: bool = True
 
@@ -153,14 +156,24 @@ def _surrogate_draws(noise: NoiseModel, start: Array, run: Run) -> _Draws:
         errors = np.maximum(errors, -1e3)
         if np.abs(errors).max() <= _GOOD_ERROR:
             break
-    if errors.std() <= _GOOD_ERROR_SD:
+    if (weight_sd := _weight_sd(errors)) <= _allowed_weight_sd(problem):
         error = np.abs(errors if constant else errors - errors.mean()).max()
         k = None if constant else compat.psis(errors)[1]
-        return _Draws(chains, surrogate.left_out(chains.flat), "surrogate", error, errors.std(), k)
+        return _Draws(chains, surrogate.left_out(chains.flat), "surrogate", error, weight_sd, k)
     result = _reweighted(surrogate, chains, run.seed)
     if result.trusted or len(problem.y) > _FEW_ROWS:
         return result
     return _exact_draws(noise, noise.exact_posterior, start, run)
+
+
+def _weight_sd(errors: Array) -> float:
+    """The sd of the weights exact/surrogate, scaled to a mean of one."""
+    weights = np.exp(errors - errors.max())
+    return float(weights.std() / weights.mean())
+
+
+def _allowed_weight_sd(problem: Problem) -> float:
+    return _GOOD_WEIGHT_SD if len(problem.y) <= _MANY_ROWS else _FAIR_WEIGHT_SD
 
 
 def _hopeless(surrogate: Surrogate, target: SurrogateTarget) -> bool:
@@ -200,7 +213,7 @@ def _reweighted(surrogate: Surrogate, chains: Chains, seed: int) -> _Draws:
         values[:] = values[rows]
     trusted = k <= _HIGHEST_K and 1 / (weights**2).sum() >= _LEAST_SHARE * weights.size
     error = np.abs(errors - errors.mean()).max()
-    return _Draws(resampled, left_out, "reweighted", error, errors.std(), k, trusted)
+    return _Draws(resampled, left_out, "reweighted", error, _weight_sd(errors), k, trusted)
 
 
 def _posterior(noise: NoiseModel, draws: _Draws, run: Run) -> Posterior:
@@ -211,7 +224,8 @@ def _posterior(noise: NoiseModel, draws: _Draws, run: Run) -> Posterior:
         "tuning_steps": run.tune,
         "method": draws.method,
         "surrogate_error": float(draws.error),
-        "surrogate_error_sd": float(draws.error_sd),
+        "surrogate_weight_sd": draws.weight_sd,
+        "surrogate_weight_sd_limit": _allowed_weight_sd(noise.problem),
         "surrogate_trusted": int(draws.trusted),
     } | ({} if draws.pareto_k is None else {"pareto_k": draws.pareto_k})
     idata = inference_data(noise, draws.chains, draws.left_out, run.seed, attrs)

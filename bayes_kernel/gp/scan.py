@@ -87,10 +87,10 @@ class Scan:
             best = max(best, self._visit(width), key=lambda peak: peak.value)
         return best
 
-    def _visit(self, log_sigma: float) -> Peak:
+    def _visit(self, log_sigma: float, rough: bool = True) -> Peak:
         problem, n = self.problem, len(self.targets)
         sigma = np.exp([log_sigma]) if problem.sigma is None else problem.sigma
-        terms = Tridiagonal(problem, sigma, self.weights, self.targets)
+        terms = Tridiagonal(problem, sigma, self.weights, self.targets, rough and n > _FINE_ROWS)
 
         def profile(log_gamma: float) -> tuple[float, float]:
             log_det, form = terms(np.exp(-log_gamma))
@@ -113,6 +113,8 @@ class Scan:
             with np.errstate(invalid="ignore"):
                 inner = optimize.minimize_scalar(lambda g: -profile(g)[0], bounds=around).x
             log_gamma = max(log_gamma, inner, key=lambda g: profile(g)[0])
+        if np.exp(-log_gamma) < terms.least_mu:
+            return self._visit(log_sigma, rough=False)
         step = 0.05
         below, (value, log_zeta), above = (profile(log_gamma + d) for d in (-step, 0.0, step))
         self.nodes[log_sigma] = Peak(

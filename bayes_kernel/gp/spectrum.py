@@ -17,6 +17,8 @@ from bayes_kernel.problem import Problem
 
 # A pivot this small, relative to the largest, is rounding.
 _RANK_TOLERANCE = 1e-14
+# In single precision, eigenvalues down to this share of the largest have three digits.
+_SINGLE_RELIABILITY = 1e-4
 
 
 class SpectralSystem:
@@ -60,9 +62,14 @@ class Tridiagonal:
 
     Householder's reduction of the matrix bordered by y leaves y along the first axis, so the
     quadratic form is the last pivot of a factorisation that starts from the other end.
+
+    With `rough`, a matrix of full rank is reduced in single precision, in half the time. The
+    results then hold only where μ is above `least_mu`.
     """
 
-    def __init__(self, problem: Problem, sigma: Array, W: Array, y: Array) -> None:
+    def __init__(
+        self, problem: Problem, sigma: Array, W: Array, y: Array, rough: bool = False
+    ) -> None:
         y = y - W @ y / W.sum()
         self._total = W @ y**2
         covariance = Covariance(problem.kernel, sigma)
@@ -77,14 +84,21 @@ class Tridiagonal:
             moments = None if factor is None else _moments(factor - factor.mean(axis=0), W, y)
         self._primal = moments is not None
         if moments is None:
-            bordered = np.zeros((len(y) + 1, len(y) + 1), order="F")
-            bordered[:-1, :-1], bordered[:-1, -1] = _centred(matrix, W), np.sqrt(W) * y
+            # Scaled to about one, so that single precision has the range.
+            size, length = float(W @ matrix.diagonal()) or 1.0, np.sqrt(self._total) or 1.0
+            bordered = np.zeros((len(y) + 1,) * 2, "f" if rough else "d", order="F")
+            np.divide(_centred(matrix, W), size, out=bordered[:-1, :-1], casting="same_kind")
+            bordered[:-1, -1] = np.sqrt(W) * y / length
         else:
-            moments = np.asarray(moments)
+            moments, size, length = np.asarray(moments), 1.0, 1.0
             bordered = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:]) / moments[0, 0]
         # LAPACK's reduction of an upper triangle starts at the last column: the border.
-        _, diagonal, beside, _, _ = lapack.dsytrd(bordered, lwork=64 * len(bordered), overwrite_a=1)
-        self._diagonal, self._beside, self._border = diagonal[:-1], beside[:-1], beside[-1]
+        single = bordered.dtype == np.float32
+        reduce = lapack.ssytrd if single else lapack.dsytrd
+        _, diagonal, beside, _, _ = reduce(bordered, lwork=64 * len(bordered), overwrite_a=1)
+        self._diagonal, self._beside = (size * v[:-1].astype(float) for v in (diagonal, beside))
+        self._border = length * float(beside[-1])
+        self.least_mu = _SINGLE_RELIABILITY * self._diagonal.max() if single else 0.0
 
     def __call__(self, mu: float) -> tuple[float, float]:
         """Σ log(1 + λ/μ) and yᵀPy. The first is infinite where rounding outweighs the noise."""

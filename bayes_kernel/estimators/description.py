@@ -11,10 +11,13 @@ _NUMBERS = ("mu", "zeta", "sigma", "d_eff")
 def described(model: Any) -> dict[str, Any]:
     """Hyperparameters, inputs, support vectors and searched values, as far as the model has any."""
     facts: dict[str, Any] = {}
+    size: dict[str, int] = {}
     while model is not None:
         facts = _own(model) | facts
+        if hasattr(model, "n_features_in_"):
+            size = {"n_inputs": model.n_features_in_}
         model = getattr(model, "estimator_", None)
-    return facts
+    return size | facts
 
 
 def _own(model: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Keeping a note of each fit of a backtest, which does not keep the fitted models."""
 
 from collections.abc import Callable
+from copy import copy, deepcopy
 from typing import Any, Self
 
 from sklearn.base import clone
@@ -10,7 +11,11 @@ from bayes_kernel.protocol import BaseForecaster
 
 
 class Recorded(BaseForecaster):
-    """`model`, with `describe(fitted)` added to `notes` at each fit in this process."""
+    """`model`, with `describe(fitted)` added to `notes` at each fit in this process.
+
+    It serves one series. Its clones share the latest fit, so that a test which follows a
+    validation on the same training rows does not fit again.
+    """
 
     def __init__(
         self,
@@ -22,12 +27,17 @@ class Recorded(BaseForecaster):
         self.describe = describe
         self.notes = notes
         self.transform = model.transform
+        self._latest: dict[tuple[int, int | None], BaseForecaster] = {}
 
     def __sklearn_clone__(self) -> "Recorded":
-        return Recorded(self.model, self.describe, self.notes)
+        return copy(self)
 
     def fit(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
-        self.fitted_ = clone(self.model).fit(series, exog, window=window)
+        rows = len(series), window
+        if rows not in self._latest:
+            self._latest.clear()
+            self._latest[rows] = clone(self.model).fit(series, exog, window=window)
+        self.fitted_ = deepcopy(self._latest[rows])
         self.notes.append({"cutoff": series.index[-1], **self.describe(self.fitted_)})
         return self
 

@@ -21,9 +21,9 @@ _HEADINGS = {
     "printed_t": "t, paper",
 }
 _WORDS = {word: word.upper() for word in ("mse", "mae", "nmse", "nll", "crps", "qlike", "pt")}
-_WORDS |= {"sharpe": "Sharpe", "sign": "by sign", "threshold": "by threshold"}
+_WORDS |= {"pvalue": "p", "sharpe": "Sharpe", "sign": "by sign", "threshold": "by threshold"}
 _SHARES = ("correct", "validation_signs", "directional", "dstat", "coverage", "return", "risk")
-_COUNTS = ("n", "failed", "n_inputs", "support_vectors", "pairs")
+_COUNTS = ("n", "failed", "n_inputs", "support_vectors", "pairs", "lags", "order")
 
 
 def heading_of(name: str) -> str:
@@ -33,7 +33,7 @@ def heading_of(name: str) -> str:
 def format_of(name: str) -> Callable[[float], str]:
     if name.startswith(_SHARES):
         return text.per_cent
-    if name.endswith("_p") or name == "p_value":
+    if name.endswith(("_p", "p_value", "pvalue")):
         return text.p_value
     if name in _COUNTS or name.startswith("trades"):
         return lambda value: _fixed(value, 0)

@@ -132,7 +132,7 @@ def _cointegration(study: Study) -> Iterator[Part]:
         return
     tables = study.tables()
     caption = "Augmented Dickey–Fuller tests, on the rows before the test period."
-    yield "Unit roots", Table(tables["unit_roots"], caption), []
+    yield "Unit roots", _headed(tables["unit_roots"], caption), []
     caption = (
         "The Engle–Granger regression on the same rows. A small p-value supports cointegration."
     )

@@ -7,15 +7,9 @@ from typer import Option
 
 from bayes_kernel.cli.command import Status
 from bayes_kernel.cli.data_flags import Data, DataFlags, ReadingFlags
-from bayes_kernel.cli.model_flags import (
-    DEFAULT_WINDOW,
-    Inference,
-    ModelFlags,
-    Window,
-    checked_horizon,
-    count_or_none,
-)
+from bayes_kernel.cli.model_flags import Inference, ModelFlags
 from bayes_kernel.cli.output import Out, Output
+from bayes_kernel.cli.spans import DEFAULT_WINDOW, Window, checked_horizon, count_or_none
 from bayes_kernel.cli.terminal import Terminal
 
 if TYPE_CHECKING:
@@ -67,7 +61,7 @@ def backtest(
         count_or_none("update", update, "never"),
         count_or_none("refit", refit, "never"),
     )
-    steps = checked_horizon(horizon, 1, model, bool(source.exog))
+    steps = checked_horizon(horizon, 1, model.transform, bool(source.exog))
     output = Output(out, _FILES)
     data = source.load(reading, terminal)
     models = {_OURS: model, **default_rivals(model.transform)}

@@ -8,15 +8,9 @@ from typer import Option
 from bayes_kernel import __version__
 from bayes_kernel.cli.command import Status
 from bayes_kernel.cli.data_flags import Data, DataFlags, ReadingFlags
-from bayes_kernel.cli.model_flags import (
-    DEFAULT_WINDOW,
-    Inference,
-    ModelFlags,
-    Window,
-    checked_horizon,
-    count_or_none,
-)
+from bayes_kernel.cli.model_flags import Inference, ModelFlags
 from bayes_kernel.cli.output import Out, Output, write_json
+from bayes_kernel.cli.spans import DEFAULT_WINDOW, Window, checked_horizon, count_or_none
 from bayes_kernel.cli.terminal import Terminal
 
 if TYPE_CHECKING:
@@ -53,7 +47,7 @@ def forecast(
     from bayes_kernel.files import write_csv
 
     model, rows = flags.forecaster(inference), count_or_none("window", window, "all")
-    steps = checked_horizon(horizon, DEFAULT_HORIZON, model, bool(source.exog))
+    steps = checked_horizon(horizon, DEFAULT_HORIZON, model.transform, bool(source.exog))
     output = Output(out, _FILES)
     data = source.load(reading, terminal)
     with terminal.step(_FITTING[inference]):

@@ -13,15 +13,12 @@ from bayes_kernel.settings import one_of, whole_number
 if TYPE_CHECKING:
     from bayes_kernel.forecaster import Forecaster
 
-DEFAULT_WINDOW = "1000"
-
 
 def _choice(choices: str, meaning: str) -> Any:
     return Option(metavar="NAME", help=f"{meaning}: {choices}.")
 
 
 Inference = Annotated[str, _choice("evidence, map or nuts", "How to infer the hyperparameters")]
-Window = Annotated[str, Option(metavar="N", help="Train on the last N targets; 0 or all for all.")]
 
 
 @dataclass(frozen=True)
@@ -77,16 +74,6 @@ class ModelFlags:
         return model
 
 
-def count_or_none(name: str, given: str, word: str) -> int | None:
-    """A positive count; or None, for 0 and for `word`."""
-    if given.strip().lower() == word:
-        return None
-    try:
-        return whole_number(name, int(given), 0) or None
-    except ValueError:
-        raise SettingError(f"{name} must be a whole number or {word!r}, not {given!r}.") from None
-
-
 def _lags(name: str, given: str) -> int | list[int]:
     from bayes_kernel.series.inputs import lag_orders
 
@@ -98,19 +85,3 @@ def _lags(name: str, given: str) -> int | list[int]:
         ) from None
     lag_orders(name, lags)
     return lags
-
-
-def checked_horizon(given: int | None, default: int, model: "Forecaster", has_exog: bool) -> int:
-    """The steps ahead. Further inputs and the transform "rdp" each allow only one number."""
-    from bayes_kernel.series.transforms import RDP_DAYS
-
-    only, cause = None, ""
-    if model.transform == "rdp":
-        only, cause = RDP_DAYS, f"--transform rdp is a change over {RDP_DAYS} steps"
-    elif has_exog:
-        only, cause = 1, "Beyond one step, --exog would need the future of its columns"
-    if given is None:
-        return only or default
-    if whole_number("horizon", given, limit=limits.MAX_HORIZON) != (only or given):
-        raise SettingError(f"{cause}. Use --horizon {only}, or leave it out.")
-    return given

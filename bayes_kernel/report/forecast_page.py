@@ -223,7 +223,7 @@ def _symbol(label: str) -> str:
 def _crosscheck(analysis: Analysis) -> Iterator[Block]:
     check = analysis.check
     yield (
-        "The PyMC model and the closed form are two implementations that share no algebra, so a "
+        "The PyMC model and the closed form are separate implementations of one model, so a "
         f"fault in either shows as a difference here. {findings.crosscheck(analysis)}"
     )
     table = check._as_text().rename(columns=_CHECK_HEADINGS)

@@ -45,7 +45,7 @@ def plot_forecast(
     in_levels = one_of("kind", kind, ("level", "change")) == "level"
     if in_levels and "level" not in table:
         raise SettingError(f"transform={transform!r} has no level. Pass kind='change'.")
-    shown = max(4 * len(table), 40) if history is None else whole_number("history", history)
+    shown = max(4 * len(table), 20) if history is None else whole_number("history", history)
     past = (known.levels if in_levels else known.values).iloc[-shown:]
     ax = axes(ax)
     ax.plot(times(past.index), past.to_numpy(), color=INK, linewidth=1.1, label="observed")

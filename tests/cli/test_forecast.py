@@ -39,7 +39,7 @@ def earlier(out):
 
 
 def test_the_main_job_in_a_fresh_process(out):
-    arguments = ["forecast", "--window", "120", "--out", out]
+    arguments = ["forecast", "--window", "120", "--volatility", "constant", "--out", out]
     done = subprocess.run(
         [sys.executable, "-m", "bayes_kernel", *arguments], capture_output=True, text=True
     )
@@ -94,7 +94,7 @@ def test_each_kind_of_model_runs(run, file, out, flags, steps, rows):
 
 
 def test_warnings_are_notes_in_flags_and_are_recorded(run, file, out):
-    done = run("forecast", file, *QUICK[2:], "--draws", 20, "--out", out)
+    done = run("forecast", file, *QUICK[4:], "--draws", 20, "--out", out)
     notes = [line for line in done.err.splitlines() if not line.startswith("[")]
     recorded = summary_in(out)["warnings"]
     assert notes == [f"Note: {warning['message']}" for warning in recorded]

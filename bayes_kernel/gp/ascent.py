@@ -33,7 +33,7 @@ def curvature(density: Density, theta: Array, upper: Array, least: float) -> Arr
 
 
 def ascend(density: Density, theta: Array, hessian: Array, box: tuple[Array, Array]) -> Summit:
-    """Damped BFGS. Each step maximises the quadratic model in the box, so bounds are met exactly."""
+    """Damped BFGS. Each step maximises the quadratic model in the box, so it can reach a bound."""
     lower, upper = box
     theta = np.clip(theta, lower, upper)
     value, slope = density(theta)

@@ -1,4 +1,4 @@
-"""What differs between PyMC 5 with ArviZ 0 (`InferenceData`) and PyMC 6 with ArviZ 1 (`DataTree`)."""
+"""What differs between PyMC 5 with ArviZ 0 (InferenceData) and PyMC 6 with ArviZ 1 (DataTree)."""
 
 import os
 import warnings

@@ -14,7 +14,13 @@ from bayes_kernel.arrays import Array
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.gp.dense import BiasedCholesky
 from bayes_kernel.gp.likelihood import LOG_2PI
-from bayes_kernel.gp.ops import INTERPRETED, DensityOp
+from bayes_kernel.gp.ops import (
+    INTERPRETED,
+    DensityOp,
+    MatrixProduct,
+    is_random,
+    with_numpy_products,
+)
 from bayes_kernel.limits import require_memory
 
 # Added to the diagonal of a noise-free conditional, relative to the prior variance.
@@ -126,7 +132,7 @@ class LSSVM:
 
     def _covariance(self) -> Any:
         X, _, sigma = self._observed()
-        return self.cov_func(X) + sigma**2 * pt.eye(X.shape[0])
+        return with_numpy_products(self.cov_func(X) + sigma**2 * pt.eye(X.shape[0]))
 
     def _new_noise(self, sigma: Any) -> Any:
         if sigma is not None:
@@ -137,7 +143,11 @@ class LSSVM:
 
     def _moments(self, Xnew: Any, diag: bool) -> tuple[Any, Any]:
         X, y, _ = self._observed()
-        columns = [pt.ones_like(y)[:, None], y[:, None], self.cov_func(X, Xnew)]
+        columns = [
+            pt.ones_like(y)[:, None],
+            y[:, None],
+            with_numpy_products(self.cov_func(X, Xnew)),
+        ]
         white = pt.linalg.solve_triangular(
             pt.linalg.cholesky(self._covariance()), pt.concatenate(columns, axis=1), lower=True
         )
@@ -147,25 +157,20 @@ class LSSVM:
         mean = (targets[:, None] * cross).sum(axis=0) + bias_share * (ones * targets).sum() / s
         if diag:
             return mean, self.cov_func(Xnew, diag=True) - (cross**2).sum(axis=0) + bias_share**2 / s
-        return mean, self.cov_func(Xnew) - cross.T @ cross + bias_share[:, None] * bias_share / s
+        prior = with_numpy_products(self.cov_func(Xnew))
+        return mean, prior - MatrixProduct()(cross.T, cross) + bias_share[:, None] * bias_share / s
 
     def _compile(self, diag: bool) -> tuple[list[str], Any]:
         X, _, sigma = self._observed()
         Xnew = pt.tensor(dtype="float64", shape=(None, X.type.shape[1]))
         outputs = [*self._moments(Xnew, diag), sigma]
-        random = [v for v in ancestors(outputs) if v.name and _is_random(v)]
+        random = [v for v in ancestors(outputs) if v.name and is_random(v)]
         # A variable that only parametrises another's prior is not needed.
         needed = [v for v in ancestors(outputs, blockers=random) if v in random]
         function = pytensor.function(
             [Xnew, *needed], outputs, mode=INTERPRETED, allow_input_downcast=True
         )
         return [str(variable.name) for variable in needed], function
-
-
-def _is_random(variable: Any) -> bool:
-    return variable.owner is not None and isinstance(
-        variable.owner.op, pm.logprob.abstract.MeasurableOp
-    )
 
 
 def _symbolic(value: Any) -> bool:

@@ -60,6 +60,7 @@ class VaryingNoise(Surrogate):
         white = pull @ self._shear @ self.spread
         gain = (white**2).sum(axis=1) / 2
         trust = 1 / np.hypot(1, gain / _TRUSTED_GAIN)
+        # The log marginal posterior; the centres; A and B before the base is taken off; d_eff.
         columns = [
             fit.log_evidence + trust * gain,
             self.start[self.rest] + trust[:, None] * white @ self.spread.T,

@@ -28,8 +28,8 @@ def inference_data(
 ) -> Any:
     """`left_out` holds `Fit.left_out` for each draw, and is overwritten.
 
-    The pointwise log likelihood is log p(yᵢ | y₋ᵢ, θ), as Bürkner, Gabry and Vehtari prescribe for a
-    model that does not factorise. The predictive draws come from the same distributions.
+    The pointwise log likelihood is log p(yᵢ | y₋ᵢ, θ), as Bürkner, Gabry and Vehtari prescribe for
+    a model that does not factorise. The predictive draws come from the same distributions.
     """
     y, random = noise.problem.y, np.random.default_rng([seed, 1])
     for theta, values in zip(chains.flat, left_out, strict=True):

@@ -118,8 +118,6 @@ class Fit:
         d_eff, nu = self.leverage.sum(axis=-1), self.nu
         by_variance, by_nu = noise_slopes(self.residuals, self.variance, nu)
         if nu != np.inf:
-            # κ is that of problem.Problem: the normal density of the same height.
-            heights = special.digamma((nu + 1) / 2) - special.digamma(nu / 2)
             by_nu = by_nu - d_eff / 2 * log_information_slope(nu)
         return (d_eff - 1 - self.penalty) / 2, by_variance + self.leverage / 2, by_nu
 

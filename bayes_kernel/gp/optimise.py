@@ -72,7 +72,7 @@ class _Search:
         return np.clip(theta, *self.box)
 
     def climb_with_noise(self) -> None:
-        """The peaks depend on the noise: scan under that of a constant mean, then of the best fit."""
+        """Peaks depend on the noise: scan under that of a constant mean, then of the best fit."""
         y, theta = self.problem.y, self.prior_centre()
         if len(y) <= _FEW_ROWS:
             self.climb_peaks(theta, y, _ROUGH_MARGIN)
@@ -118,7 +118,7 @@ class _Search:
         self.summits.append(summit)
 
     def _hessian(self, scan: Scan, peak: Peak, theta: Array) -> Array:
-        """The curvature of the noise's coordinates, joined to the scan's along and across its ridge."""
+        """The noise's curvature, joined to the scan's along and across its ridge."""
         problem, noise = self.problem, self.noise
         hessian = np.diag(np.where(noise.is_noise, len(problem.y) / 2, 1.0))
         if problem.noise is not None or problem.student:

@@ -14,9 +14,9 @@ from bayes_kernel.arrays import Array, row_blocks
 
 _DEGREE = 5
 _LEVEL_STEP = 0.4
-_FIRST_ROWS, _MOST_ROWS = 8, 80
+_FIRST_ROWS, _MOST_ROWS = 11, 80
 _NARROWEST_GAP = 1e-3
-# The tolerance holds down to this many nats below the peak, and widens as the density falls further.
+# The tolerance holds down to this many nats below the peak, and widens further down.
 _DEPTH = 6.0
 
 
@@ -35,17 +35,26 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """Values at each level. The first of the `columns` is the log of the marginal posterior."""
+    """Values at each level."""
 
     columns: Array  # (levels, columns)
     pointwise: Array  # (levels, 2, N), as `Fit.left_out` gives them
 
 
 class Surface:
-    """The table of `row(width, levels)` over the prior's box."""
+    """The table of `row(width, levels)` over the prior's box.
 
-    def __init__(self, width: Axis, level: Axis, row: Callable[[float, Array], Row]) -> None:
-        self.width, self.level, self._row = width, level, row
+    `mass(first, last, levels)` gives the log marginal posterior from the first and last columns.
+    """
+
+    def __init__(
+        self,
+        width: Axis,
+        level: Axis,
+        row: Callable[[float, Array], Row],
+        mass: Callable[[Array, Array, Array], Array],
+    ) -> None:
+        self.width, self.level, self._row, self._mass = width, level, row, mass
         lowest = level.lower - level.margin
         count = 2 if level.index is None else int((level.upper - lowest) / _LEVEL_STEP) + 6
         self._levels = np.linspace(lowest, level.upper, count)
@@ -81,11 +90,10 @@ class Surface:
     def _worst_gap(self) -> tuple[float, float]:
         widths = self._widths
         levels = np.linspace(self.level.lower, self.level.upper, 4 * len(self._levels))
-        mass = _spline(self._levels, self._table[:, :, 0].T)(levels).T
         middles = (widths[:-1] + widths[1:]) / 2
-        fine, rough = _spline(widths, mass)(middles), _spline(widths, mass, 3)(middles)
+        fine, rough = self.log_mass(middles, levels), self.log_mass(middles, levels, 3)
         gap = np.abs(fine - rough)
-        depth = mass.max() - np.maximum(fine, rough) - gap
+        depth = self.log_mass(widths, levels).max() - np.maximum(fine, rough) - gap
         error = (np.minimum(gap, 1.0) * np.exp(-np.maximum(depth - _DEPTH, 0) / 2)).max(axis=1)
         gaps = np.diff(widths)
         error[gaps < _NARROWEST_GAP] = 0.0
@@ -100,10 +108,12 @@ class Surface:
         """The columns at (width, level), and below them their derivatives along those two axes."""
         return np.array([self._spline(place, nu=order) for order in ((0, 0), (1, 0), (0, 1))])
 
-    def log_mass(self, widths: Array, levels: Array) -> Array:
-        """The first column on a grid."""
-        rows = _spline(self._widths, self._table[:, :, 0])(widths)
-        return _spline(self._levels, rows.T)(levels).T
+    def log_mass(self, widths: Array, levels: Array, degree: int = _DEGREE) -> Array:
+        """The log marginal posterior on a grid."""
+        ends = np.array([self._rows[width].columns[:, [0, -1]] for width in self._widths])
+        rows = _spline(self._widths, ends, degree)(widths)
+        first, last = _spline(self._levels, rows.swapaxes(0, 1))(levels).T
+        return self._mass(first, last, levels)
 
     def place(self, theta: Array) -> Array:
         """The width and level of θ, along its last axis."""

@@ -1,7 +1,7 @@
 """Densities that cost microseconds and stand in for the exact one under NUTS.
 
-A surface's columns are the log marginal posterior of width and level, then the centres of the
-other coordinates of θ given those two, and then whatever the surrogate's own formula needs.
+After the first of a surface's columns come the centres of the other coordinates of θ, given the
+width and the level, and then whatever the surrogate's own formula needs.
 """
 
 from abc import ABC, abstractmethod
@@ -16,6 +16,9 @@ from bayes_kernel.gp.spectrum import SpectralSystem
 from bayes_kernel.gp.surface import Axis, Row, Surface
 from bayes_kernel.gp.transport import GridMap
 
+# log ζ this far above its best value has no mass, and more would overflow.
+_FARTHEST_ZETA = 100.0
+
 
 class Surrogate(ABC):
     """`rest` indexes the coordinates of θ off the surface, and `spread` is their scale matrix."""
@@ -25,7 +28,7 @@ class Surrogate(ABC):
     def __init__(self, noise: NoiseModel, start: Array, level: str, margin: float = 0.0) -> None:
         self.noise, self.problem, self.start = noise, noise.problem, start
         axes = [self._axis(name) for name in ("log_sigma", level)]
-        self.surface = Surface(axes[0], replace(axes[1], margin=margin), self._row)
+        self.surface = Surface(axes[0], replace(axes[1], margin=margin), self._row, self._log_mass)
         self._on_surface = [(k, a.index) for k, a in enumerate(axes, 1) if a.index is not None]
         self.rest = np.delete(np.arange(len(start)), [index for _, index in self._on_surface])
 
@@ -40,6 +43,9 @@ class Surrogate(ABC):
 
     def _sigma(self, width: float) -> Array:
         return np.exp([width]) if self.problem.sigma is None else self.problem.sigma
+
+    def _log_mass(self, first: Array, last: Array, levels: Array) -> Array:
+        return first
 
     def _with_surface_slopes(self, values: Array, slope: Array) -> tuple[float, Array]:
         for order, index in self._on_surface:
@@ -61,8 +67,7 @@ class Surrogate(ABC):
 class ConstantNoise(Surrogate):
     """The log evidence is M(γ, σ) + (N−1)/2 · (d − eᵈ + 1), with d = log ζ − log ζ̂(γ, σ).
 
-    M and the best ζ̂ are interpolated, and ζ enters exactly. If μ or ζ is fixed, the table holds
-    the evidence itself.
+    M and the best ζ̂ are interpolated, and ζ enters exactly, whether it is free, fixed or tied to γ.
     """
 
     def __init__(self, noise: NoiseModel, start: Array) -> None:
@@ -71,40 +76,38 @@ class ConstantNoise(Surrogate):
         self._log_prior = noise.log_prior(start)[0]
         self.spread = np.eye(len(self.rest)) / np.sqrt(self._half)
 
-    def _row(self, width: float, levels: Array) -> Row:
+    def _log_zeta(self, best: Array, levels: Array) -> Array:
+        """The likeliest log ζ that the problem allows."""
         problem = self.problem
-        log_zeta = levels if problem.zeta is None else np.full_like(levels, np.log(problem.zeta))
-        log_gamma = levels if problem.mu is None else log_zeta - np.log(problem.mu)
-        variance = np.exp(problem.offset)
-        system = SpectralSystem(problem, self._sigma(width), 1 / variance, np.exp(-log_gamma))
+        if problem.zeta is not None:
+            return np.full_like(levels, np.log(problem.zeta))
+        return np.clip(best, *problem.bounds.log_zeta) if problem.mu is None else levels
+
+    def _log_mass(self, first: Array, last: Array, levels: Array) -> Array:
+        d = np.minimum(self._log_zeta(last, levels) - last, _FARTHEST_ZETA)
+        return first + self._half * (d - np.expm1(d))
+
+    def _row(self, width: float, levels: Array) -> Row:
+        problem, variance = self.problem, np.exp(self.problem.offset)
+        gamma = np.exp(levels if problem.mu is None else self._log_zeta(levels, levels)) / (
+            problem.mu or 1.0
+        )
+        system = SpectralSystem(problem, self._sigma(width), 1 / variance, 1 / gamma)
         fit = Fit(system, problem.y, variance)
         form = np.maximum(fit.a @ fit.y, max(1e-15 * fit.W @ fit.y**2, 1e-200))
-
-        def evidence(log_zeta: Array) -> Array:
-            return (
-                self._half * (log_zeta - LOG_2PI) - (system.log_det + np.exp(log_zeta) * form) / 2
-            )
-
-        if len(self.rest):
-            best = np.log(2 * self._half / form)
-            allowed = np.clip(best, *problem.bounds.log_zeta)
-            columns = [evidence(allowed), allowed, best]
-        else:
-            columns = [evidence(log_zeta)]
+        best = np.log(2 * self._half / form)
+        highest = self._half * (best - LOG_2PI - 1) - system.log_det / 2
+        columns = [highest, self._log_zeta(best, levels), best]
         return Row(np.column_stack(columns), np.stack(fit.left_out(), axis=1))
 
     def density(self, theta: Array, columns: Array | None = None) -> tuple[float, Array]:
         if columns is None:
             columns = self.surface.at(self.surface.place(theta))
-        values, slope = columns[:, 0].copy(), np.zeros(len(theta))
-        values[0] += self._log_prior
-        if len(self.rest):
-            # The change from the tabulated log ζ to the given one. It differs from the formula
-            # above only where ζ̂ is out of bounds.
-            tabulated, best = columns[:, 1], columns[:, 2]
-            log_zeta = theta[self.rest[0]]
-            given, base = np.exp(log_zeta - best[0]), np.exp(tabulated[0] - best[0])
-            values[0] += self._half * (log_zeta - tabulated[0] - given + base)
-            values[1:] += self._half * ((given - base) * best[1:] + (base - 1) * tabulated[1:])
-            slope[self.rest[0]] = self._half * (1 - given)
+        where, slope = self.problem.coordinates.get("log_zeta"), np.zeros(len(theta))
+        d = (np.log(self.problem.zeta) if where is None else theta[where.start]) - columns[0, -1]
+        excess = self._half * np.expm1(d)
+        values = columns[:, 0] + excess * columns[:, -1]
+        values[0] = columns[0, 0] + self._half * d - excess + self._log_prior
+        if where is not None:
+            slope[where] = -excess
         return self._with_surface_slopes(values, slope)

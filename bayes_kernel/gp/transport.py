@@ -83,7 +83,7 @@ def _cumulative(density: Array) -> Array:
 
 
 def _invert(cumulative: Array, density: Array, mass: float) -> tuple[int, float, float]:
-    """The cell, the fraction of it and the density at which a piecewise linear one reaches `mass`."""
+    """Where a piecewise linear density reaches `mass`: the cell, its fraction, and the density."""
     cell = min(int(cumulative.searchsorted(mass, "right")), len(cumulative) - 1) - 1
     low, high = density[cell : cell + 2].tolist()
     extra = mass - cumulative.item(cell)
@@ -127,7 +127,7 @@ class TailShift:
 
 
 class SoftBox:
-    """Maps the real line into a box: the identity inside, rounded off within `scale` of each end."""
+    """Maps into a box: the identity inside, rounded off within `scale` of each end."""
 
     def __init__(self, lower: Array, upper: Array, scale: Array) -> None:
         self._bounded = np.flatnonzero(np.isfinite(lower))

@@ -74,7 +74,7 @@ class Study:
     @cached_property
     def folds(self) -> pd.DataFrame:
         """The figures of each test block, by case, model and fold."""
-        rows = {}
+        rows: dict[tuple[str, str, int], dict[str, Any]] = {}
         for case in self.cases:
             for model in self.models:
                 run = self.runs[case, model]
@@ -124,7 +124,8 @@ class Study:
         source = self.figures if len(self.cases) > 1 else self.folds
         rows = {}
         for first, second, figure, printed in self.pairs:
-            both = source[figure].unstack("model")[[first, second]].dropna().to_numpy()
+            each = source.reindex(columns=[figure])[figure].unstack("model")
+            both = each[[first, second]].dropna().to_numpy()
             statistic, p_value = paired_t(*both.T)
             rows[first, second, figure] = {"pairs": len(both), "t": statistic, "p_value": p_value}
             rows[first, second, figure]["printed_t"] = float("nan") if printed is None else printed

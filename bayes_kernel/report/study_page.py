@@ -81,7 +81,7 @@ def _view_table(study: Study, view: View) -> Table:
     models = view.models or [*study.models, MARKET]
     rows = [(case, model) for case in study.cases for model in models]
     ours = study.figures.reindex(pd.MultiIndex.from_tuples(rows, names=["case", "model"]))
-    columns, headings, formats = [], [], {}
+    columns, formats = {}, {}
     for name in view.figures:
         printed = pd.Series(
             [study.printed.get(row, {}).get(name) for row in rows], ours.index, float
@@ -90,10 +90,9 @@ def _view_table(study: Study, view: View) -> Table:
             shown = {heading_of(name): ours[name]}
             if printed.notna().any():
                 shown[f"{heading_of(name)}, paper"] = printed
-            columns += shown.values()
-            headings += shown
-            formats |= dict.fromkeys(shown, format_of(name))
-    frame = pd.concat(columns, axis=1, keys=headings)
+            for heading, values in shown.items():
+                columns[heading], formats[heading] = values, format_of(name)
+    frame = pd.DataFrame(columns)
     idle = frame.isna().all(axis=1) & (frame.index.get_level_values("model") == MARKET)
     return Table(study.labelled(frame[~idle]), _caption(study, view), formats)
 
@@ -104,7 +103,7 @@ def _caption(study: Study, view: View) -> str:
         tests = next(iter(study.runs.values())).tests.values()
         dates = pd.concat([test.predictions["y"] for test in tests]).index
         sentences.append(f"Tested from {date_span(dates)}.")
-    if any(name.startswith("dm_") for name in view.figures):
+    if study.figures[view.figures].filter(like="dm_").notna().any(axis=None):
         sentences.append(f"DM is the Diebold–Mariano test against {study.benchmark}.")
     return " ".join(filter(None, sentences))
 

@@ -17,6 +17,7 @@ def plot_sweep(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 def plot_support_vectors(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = _along(table, ax)
     ax.plot(table["support_vectors"].sort_index(), "o-", color=BLUE, ms=4)
+    ax.locator_params(axis="y", integer=True)
     return finish(ax, "Support vectors", str(table.index.name))
 
 

@@ -1,10 +1,11 @@
 """The series that a spec names, from its file or its packaged dataset."""
 
+import re
 from dataclasses import dataclass
 
 import pandas as pd
 
-from bayes_kernel.errors import DataError, FileError, SettingError
+from bayes_kernel.errors import BayesKernelError, DataError, FileError, SettingError
 from bayes_kernel.evaluation.display import date_span
 from bayes_kernel.evaluation.plans import bound
 from bayes_kernel.files import PathLike, checked_path, naming_failures
@@ -35,8 +36,19 @@ def samples(spec: Spec, file: PathLike | None) -> dict[str, Sample]:
         reading = Reading(datasets.load(data.dataset), source, (), (), (), {}, {})
         usual = datasets.DATASETS[data.dataset][1]
     else:
-        reading = read_table(_own_file(spec) if file is None else file, **vars(data.reading))
+        reading = _read(_own_file(spec) if file is None else file, data)
     return {name: _sample(reading, data, case, usual) for name, case in spec.cases.items()}
+
+
+def _read(path: PathLike, data: Data) -> Reading:
+    try:
+        return read_table(path, **vars(data.reading))
+    except BayesKernelError as error:
+        # The reader names the flags of the other subcommands.
+        message, flags = re.subn(r" \(--[\w-]+\)", "", str(error))
+        if not flags:
+            raise
+        raise type(error)(f"{message} In a spec, that goes in the table 'data.reading'.") from None
 
 
 def _own_file(spec: Spec) -> PathLike:

@@ -29,7 +29,7 @@ def check_references(spec: Spec) -> None:
 def _check_data(data: Data) -> None:
     if data.file is not None and data.dataset is not None:
         raise SettingError("'data' has both a file and a dataset. Keep one.")
-    choices = {"dataset": DATASETS, "resample": PERIODS, "transform": TRANSFORMS}
+    choices = {"dataset": tuple(DATASETS), "resample": tuple(PERIODS), "transform": TRANSFORMS}
     for key, names in choices.items():
         if (value := getattr(data, key)) is not None:
             known(value, names, "value", f"data.{key}")
@@ -55,6 +55,8 @@ def _check_columns(spec: Spec) -> None:
 def _check_tables(spec: Spec, protocol: Scored) -> None:
     if figures.MARKET in spec.models:
         raise SettingError(f"The name {figures.MARKET!r} is taken by trading. Rename that model.")
+    if protocol.cost is not None and protocol.horizon != 1:
+        raise SettingError("Trading needs a horizon of 1. Remove 'protocol.cost'.")
     if protocol.benchmark is not None:
         known(protocol.benchmark, spec.models, "model", "protocol.benchmark")
     rows = [*spec.models, *([] if protocol.cost is None else [figures.MARKET])]

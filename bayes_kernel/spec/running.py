@@ -90,7 +90,7 @@ def _run(model: Model, sample: Sample) -> Run:
             table = table.join(fitted.risk(protocol.horizon))
         fit = {"cutoff": series.index[-1], **described(fitted)}
         return Run(series, [fit], forecast=table, model=fitted)
-    settings = asdict(protocol) | {"progress": False}
+    settings: dict[str, Any] = asdict(protocol) | {"progress": False}
     del settings["benchmark"], settings["cost"]
     fits: list[dict[str, Any]] = []
     if isinstance(protocol, BacktestProtocol):

@@ -7,19 +7,9 @@ from typing import Any, Literal
 
 from bayes_kernel.evaluation.plans import THRESHOLD_ROWS
 from bayes_kernel.evaluation.studies import Printed, View
+from bayes_kernel.series.reading.options import Options
 
 Date = str | datetime.date
-
-
-@dataclass(frozen=True)
-class ReadingOptions:
-    dayfirst: bool | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | int | None = None
-    date_column: str | int | None = None
-    date_format: str | None = None
-    missing: list[str | float] | None = None
 
 
 @dataclass(frozen=True)
@@ -29,7 +19,7 @@ class Data:
     publisher: str = ""
     series: str = ""
     download: str = ""
-    reading: ReadingOptions = ReadingOptions()
+    reading: Options = field(default_factory=Options)
     column: str | None = None
     exog: list[str] = field(default_factory=list)
     resample: str | None = None

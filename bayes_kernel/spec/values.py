@@ -5,7 +5,7 @@ import datetime
 import difflib
 import inspect
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
@@ -83,7 +83,7 @@ def kind_of(table: Mapping[str, Any], kinds: Collection[str], place: str) -> str
 def _form(annotation: Any) -> tuple[str, tuple[type, ...]] | None:
     """How TOML writes this type, in words and as Python's types. None if it cannot."""
     origin = get_origin(annotation)
-    if origin in (list, Sequence):
+    if origin in (list, Sequence, Iterable):
         return "a list", (list,)
     if origin in (dict, Mapping) or dataclasses.is_dataclass(annotation):
         return "a table", (dict,)

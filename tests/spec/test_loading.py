@@ -75,6 +75,7 @@ def test_every_default_that_toml_can_write_is_accepted():
         ({"protocol": "window = 5"}, "'protocol' needs a kind"),
         ({"protocol": 'kind = "backtest"\nupdate = true'}, "a whole number, not true"),
         ({"protocol": 'kind = "backtest"\nbenchmark = "M"'}, "Did you mean 'm'"),
+        ({"protocol": 'kind = "backtest"\ncost = 0\nhorizon = 2'}, "a horizon of 1"),
         ({"model": 'kind = "garch"'}, "Did you mean 'GARCH'"),
         ({"model": 'kind = "os.system"'}, "Unknown kind 'os.system' in 'models.m'. The nearest"),
         ({"model": "kind = [1]"}, "'models.m.kind' must be text"),

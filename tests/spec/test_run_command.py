@@ -83,3 +83,9 @@ def test_data_and_out_are_relative_to_the_working_folder(prices, write, run, tmp
     status, said, _ = run(spec, "--data", "mine.csv", "--out", "here")
     assert status == 0 and "'b' from mine.csv" in said
     assert (tmp_path / "elsewhere" / "here" / "predictions.csv").exists()
+
+
+def test_a_doubtful_file_points_to_the_spec_s_options_and_not_to_flags(write, run, tmp_path):
+    (tmp_path / "prices.csv").write_text("date,a\n01/02/2020,1\n03/05/2020,2\n04/11/2020,3\n")
+    status, _, told = run(write())
+    assert status == 2 and "'data.reading'" in told and "--" not in told

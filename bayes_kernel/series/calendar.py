@@ -17,9 +17,11 @@ def future_dates(index: pd.Index, count: int) -> pd.Index:
         stride = np.sort(np.diff(index))[(len(index) - 1) // 2] if len(index) > 1 else 1
         return pd.Index(index[-1] + stride * steps, name=index.name)
     recent = index[-_RECENT:]
-    frequency = index.freq or (pd.infer_freq(recent) if len(recent) > 10 else None)
-    if frequency is not None:
-        return pd.date_range(index[-1], periods=count + 1, freq=frequency, name=index.name)[1:]
+    if index.freq is not None:
+        return pd.date_range(index[-1], periods=count + 1, freq=index.freq, name=index.name)[1:]
+    gaps = (recent[1:] - recent[:-1]).unique()
+    if len(recent) > 10 and len(gaps) == 1 and (index.tz is None or gaps[0].days == 0):
+        return pd.DatetimeIndex(index[-1] + gaps.repeat(count) * steps, name=index.name)
     # Wall-clock arithmetic keeps the hour across a change to or from summer time.
     local = _irregular_dates(recent.tz_localize(None), count)
     zoned = local.tz_localize(index.tz, ambiguous=np.ones(count, bool), nonexistent="shift_forward")

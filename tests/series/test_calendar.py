@@ -9,6 +9,11 @@ def without_frequency(index, dropped=-5):
 
 
 CASES = {
+    "every third day": (
+        pd.DatetimeIndex(list(pd.date_range(end="2024-03-08", periods=20, freq="3D"))),
+        "2024-03-11",
+    ),
+    "years": (pd.to_datetime([f"{year}-12-31" for year in range(2000, 2024)]), "2024-12-31"),
     "trading days": (without_frequency(pd.bdate_range(end="2024-03-08", periods=60)), "2024-03-11"),
     "every day": (without_frequency(pd.date_range(end="2024-03-08", periods=60)), "2024-03-09"),
     "Sunday to Thursday": (

@@ -33,7 +33,7 @@ class _Marginal:
 
     mean: float
     sd: float
-    quantile: Callable[[Any], Array]
+    quantile: Callable[[Any], Any]
     size: float = np.inf
     tail_size: float = np.inf
 
@@ -98,7 +98,7 @@ def _weighted(values: Array, weights: Array, trusted: bool) -> _Marginal:
     order = np.argsort(values)
     positions = np.cumsum(weights[order]) - weights[order] / 2
     quantile = partial(np.interp, xp=positions, fp=values[order])
-    return _Marginal(mean, np.sqrt(weights @ squares), quantile, size, size)
+    return _Marginal(float(mean), np.sqrt(weights @ squares), quantile, size, size)
 
 
 def _mean_row(name: str, sampled: _Marginal, reference: _Marginal, bias: float) -> Row:

@@ -16,7 +16,10 @@ from bayes_kernel.arrays import Array
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor once a day.
     warnings.simplefilter("ignore", FutureWarning)
-    import arviz as az
+    import arviz
+
+# Its signatures differ by generation.
+az: Any = arviz
 
 _DATA_TREES = int(az.__version__.split(".")[0]) >= 1
 _QUANTILES = {"q2.5": 0.025, "median": 0.5, "q97.5": 0.975}

@@ -152,7 +152,7 @@ class VaryingNoise(Surrogate):
         excess = np.array([[self.surface.at(place)[0, -1] - self._anchor] for place in places])
         weights, values = np.hstack([delta, excess * delta]), self.surface.pointwise(places)
         for k in range(2):
-            values[:, k] += weights @ np.vstack(self._drifts[:, :, k])
+            values[:, k] += weights @ np.concatenate(self._drifts[:, :, k])
         return values
 
     def _place(self, eta: Array) -> Array:

@@ -149,7 +149,8 @@ class ExactDensity:
     def _slopes(self) -> Any:
         model, _ = _build(self.problem, slopes=True, transforms=False)
         logp = model.logp(jacobian=False)
-        return self._compile(model, [logp, *pytensor.grad(logp, self._inputs(model))])
+        gradients: Any = pytensor.grad(logp, self._inputs(model))
+        return self._compile(model, [logp, *gradients])
 
     @cached_property
     def _parameters(self) -> Any:

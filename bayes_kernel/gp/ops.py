@@ -55,7 +55,7 @@ class DensityOp(Op):
             return [grad_not_implemented(self, i, value) for i, value in enumerate(inputs)]
         return [cotangents[0] * gradient for gradient in outputs[1:]]
 
-    L_op = pullback  # PyTensor 2's name
+    L_op: Any = pullback  # PyTensor 2's name
 
 
 class MatrixProduct(Op):
@@ -74,7 +74,7 @@ class MatrixProduct(Op):
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         return [self(cotangents[0], inputs[1].T), self(inputs[0].T, cotangents[0])]
 
-    L_op = pullback
+    L_op: Any = pullback
 
 
 def is_random(variable: Any) -> bool:

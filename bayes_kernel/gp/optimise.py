@@ -3,7 +3,7 @@
 A scan of the width proposes starts and their curvature. The ascent is on PyMC's logp and gradient.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _SCANNED = ("log_gamma", "log_zeta", "log_sigma")
 # Peaks this many nats below the best are climbed too: more if the scan's model is not the real one.
 _EXACT_MARGIN, _ROUGH_MARGIN = 0.05, 2.0
 _LEAST_CURVATURE = 0.01
+_SINGLE_INPUTS = 2
 # Up to this many rows, a second start costs little.
 _FEW_ROWS = 600
 
@@ -44,6 +45,8 @@ def find_map(problem: Problem) -> MapResult:
         search.climb_peaks(search.prior_centre(), problem.y, margin)
     else:
         search.climb_with_noise()
+    if problem.ard and problem.sigma is None:
+        search.climb_from_single_inputs()
     best = search.best()
     return MapResult(problem.point(best.theta), best.converged)
 
@@ -92,16 +95,40 @@ class _Search:
 
     def climb_peaks(self, theta: Array, targets: Array, margin: float) -> None:
         """Scan under the noise at θ, and climb from each peak that has not been reached yet."""
-        problem, eta = self.problem, self.noise.eta(theta)
-        variance = np.exp(self.noise.log_variance(eta)) * problem.point(theta).zeta
-        scan = Scan(problem, information(self.noise.nu(eta)) / variance, targets)
+        scan = Scan(self.problem, self._weights(theta), targets)
         for peak in scan.peaks(margin):
-            start = theta.copy()
-            for name, coordinate in zip(_SCANNED, peak.position, strict=True):
-                if name in problem.coordinates:
-                    start[problem.coordinates[name]] = coordinate
+            start = self._at_peak(theta, peak)
             if not any(self._same_peak(start, summit.theta) for summit in self.summits):
                 self._climb(start, self._hessian(scan, peak, start))
+
+    def climb_from_single_inputs(self) -> None:
+        """One common width can hide a peak at which a single input matters."""
+        problem, theta = self.problem, self.best().theta
+        weights, targets = self._weights(theta), self.noise.solve(self.noise.eta(theta)).targets
+        found = []
+        for k in range(problem.X.shape[1]):
+            landmarks = None if problem.landmarks is None else problem.landmarks[:, [k]]
+            scan = Scan(
+                replace(problem, X=problem.X[:, [k]], landmarks=landmarks), weights, targets
+            )
+            found.append((scan.peaks(0.0)[0], scan, k))
+        for peak, scan, k in sorted(found, key=lambda each: -each[0].value)[:_SINGLE_INPUTS]:
+            start = self._at_peak(theta, peak)
+            widths = start[problem.coordinates["log_sigma"]]
+            # The other inputs start nearly switched off, but not where the gradient vanishes.
+            widths[np.arange(len(widths)) != k] = problem.bounds.log_sigma[1] - 2
+            self._climb(start, self._hessian(scan, peak, start))
+
+    def _weights(self, theta: Array) -> Array:
+        eta = self.noise.eta(theta)
+        variance = np.exp(self.noise.log_variance(eta)) * self.problem.point(theta).zeta
+        return information(self.noise.nu(eta)) / variance
+
+    def _at_peak(self, theta: Array, peak: Peak) -> Array:
+        start = theta.copy()
+        for name, coordinate in zip(_SCANNED, peak.position, strict=True):
+            start[self.problem.coordinates.get(name, slice(0))] = coordinate
+        return start
 
     def _same_peak(self, start: Array, summit: Array) -> bool:
         return bool((np.abs(start - summit) < np.where(self.noise.is_noise, 0.5, 0.25)).all())

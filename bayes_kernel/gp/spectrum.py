@@ -5,6 +5,7 @@ eigenvalues λ and eigenvectors U, P = √W (I − qqᵀ − U diag(λ/(μ + λ)
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -73,6 +74,7 @@ class Tridiagonal:
         y = y - W @ y / W.sum()
         self._total = W @ y**2
         covariance = Covariance(problem.kernel, sigma)
+        moments: Any
         if problem.landmarks is not None:
             features = Features(covariance, problem.landmarks)
             blocks = row_blocks(len(y), len(problem.landmarks))
@@ -80,7 +82,10 @@ class Tridiagonal:
             moments = sum(_moments(features(problem.X[b]) - origin, W[b], y[b]) for b in blocks)
         else:
             matrix = covariance.lower(problem.X)
-            factor = _low_rank_factor(matrix, 2 * len(y) // 3)
+            # Only a very low rank beats single precision, and a few rows reveal it.
+            probe = matrix[::8, ::8]
+            worthwhile = not rough or _low_rank_factor(probe, len(probe) - 1) is not None
+            factor = _low_rank_factor(matrix, 2 * len(y) // 3) if worthwhile else None
             moments = None if factor is None else _moments(factor - factor.mean(axis=0), W, y)
         self._primal = moments is not None
         if moments is None:
@@ -90,7 +95,7 @@ class Tridiagonal:
             np.divide(_centred(matrix, W), size, out=bordered[:-1, :-1], casting="same_kind")
             bordered[:-1, -1] = np.sqrt(W) * y / length
         else:
-            moments, size, length = np.asarray(moments), 1.0, 1.0
+            size, length = 1.0, 1.0
             bordered = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:]) / moments[0, 0]
         # LAPACK's reduction of an upper triangle starts at the last column: the border.
         single = bordered.dtype == np.float32

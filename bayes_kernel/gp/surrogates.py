@@ -104,7 +104,9 @@ class ConstantNoise(Surrogate):
         if columns is None:
             columns = self.surface.at(self.surface.place(theta))
         where, slope = self.problem.coordinates.get("log_zeta"), np.zeros(len(theta))
-        d = (np.log(self.problem.zeta) if where is None else theta[where.start]) - columns[0, -1]
+        d = (np.log(self.problem.zeta or 1.0) if where is None else theta[where.start]) - columns[
+            0, -1
+        ]
         excess = self._half * np.expm1(d)
         values = columns[:, 0] + excess * columns[:, -1]
         values[0] = columns[0, 0] + self._half * d - excess + self._log_prior

@@ -30,13 +30,13 @@ class GridMap:
         axes = (surface.width, surface.level)
         grids = [np.linspace(a.lower, a.upper, 2 if a.index is None else _GRID) for a in axes]
         for _ in range(2):
-            log_mass = surface.log_mass(*grids)
+            log_mass = surface.log_mass(grids[0], grids[1])
             inside = np.nonzero(log_mass > log_mass.max() - _DEPTH)
             grids = [
                 np.linspace(g[max(i.min() - 1, 0)], g[min(i.max() + 1, len(g) - 1)], len(g))
                 for g, i in zip(grids, inside, strict=True)
             ]
-        log_mass = surface.log_mass(*grids)
+        log_mass = surface.log_mass(grids[0], grids[1])
         self._q = np.exp(np.maximum(log_mass - log_mass.max(), -_DEPTH))
         self._within = _cumulative(self._q)
         self._marginal = self._within[:, -1]

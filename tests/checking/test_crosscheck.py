@@ -1,4 +1,5 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from sklearn.preprocessing import StandardScaler
 import bayes_kernel as bk
 from bayes_kernel.checking import marginals
 from bayes_kernel.errors import SettingError
+from bayes_kernel.evidence.newton import climb
 from bayes_kernel.gp import compat, covariance, dense
 from bayes_kernel.gp.model import ExactDensity
 from bayes_kernel.series.datasets import sp500
@@ -131,6 +133,19 @@ def test_a_jacobian_in_the_map_is_caught(monkeypatch):
     monkeypatch.setattr(ExactDensity, "value_and_gradient", with_jacobian)
     failures = bk.crosscheck(bk.LSSVR().fit(X, Y)).failures
     assert "log density at the MAP" in failures and "log density at the fit" not in failures
+
+
+def test_different_peaks_of_separate_widths_are_shown_and_a_slope_is_caught():
+    model = bk.LSSVR(ard=True, inference="map").fit(X, Y)
+    problem = model.problem_
+    lower, upper = problem.box()
+    no_signal = climb(problem, np.array([lower[0], -np.log(Y.var()), *upper[2:]]))
+    model.point_ = no_signal.solution.point
+    check = bk.crosscheck(model)
+    assert check.passed, check
+    assert "log density at the MAP, on different peaks" in check.table.index
+    model.point_ = replace(model.point_, zeta=2 * model.zeta_)
+    assert bk.crosscheck(model).failures == ["log density at PyMC's peak"]
 
 
 def test_a_penalised_bias_is_caught(monkeypatch):

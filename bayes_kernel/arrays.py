@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_kernel.errors import SettingError
+
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
@@ -28,4 +30,9 @@ def generator(seed: Seed) -> np.random.Generator:
     """A NumPy generator from any of the seeds that scikit-learn or NumPy accept."""
     if isinstance(seed, np.random.RandomState):
         return np.random.default_rng(seed.randint(2**31))
-    return np.random.default_rng(seed)
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise SettingError(
+            f"random_state must be a whole number from 0 up, not {seed!r}."
+        ) from None

@@ -45,6 +45,14 @@ class RepeatedRowsWarning(BayesKernelWarning):
     """Exact copies of rows were merged, because they would pass for noise-free data."""
 
 
+class TiedTargetsWarning(BayesKernelWarning):
+    """Most targets have one and the same value, which no continuous noise describes."""
+
+
+class StaleInputWarning(BayesKernelWarning):
+    """An exogenous input ended well before the series, and its last value is carried forward."""
+
+
 class ExplosivePathWarning(BayesKernelWarning):
     """Simulated paths left every plausible range and were held at its edge."""
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayes_kernel import limits
 from bayes_kernel.arrays import Array, Seed, generator
-from bayes_kernel.errors import SettingError
+from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.settings import whole_number
 
 _LOG_2PI = float(np.log(2 * np.pi))
@@ -101,6 +101,8 @@ class Predictive:
     def _standardised(self, y: ArrayLike) -> Array:
         """(y − mean) / scale, with the components on the last axis but one."""
         values = np.atleast_1d(np.asarray(y, dtype=float))
+        if values.shape[-1] not in (1, len(self)) and len(self) > 1:
+            raise DataError(f"There are {values.shape[-1]} values for {len(self)} targets.")
         return (values[..., None, :] - self.means) / self._scales()
 
     def logpdf(self, y: ArrayLike) -> Array:

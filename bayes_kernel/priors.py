@@ -9,8 +9,10 @@ from bayes_kernel.problem import Bounds
 
 # At the least γ the kernel has at most this many effective parameters.
 _LEAST_PARAMETERS = 0.01
-# The greatest ratio of signal to noise variance; beyond it rounding shows in the evidence.
-_GREATEST_SIGNAL_TO_NOISE = 1e8
+# The greatest ratio of signal to noise variance. Beyond the first, rounding shows in the evidence;
+# beyond the second, it is all that is left.
+_GREATEST_SIGNAL_TO_NOISE = (1e8, 1e14)
+_SIGNAL_ROOM = 1e3
 # The noise variance, relative to the variance of the target.
 _NOISE_RANGE = (1e-14, 1e3)
 # The width, relative to the spread of the inputs. At the upper end the kernel is linear.
@@ -27,8 +29,9 @@ def default_bounds(
     sigma: Array | None = None,
     *,
     ard: bool = False,
+    zeta: float | None = None,
 ) -> Bounds:
-    """The bounds for these data. Pass `sigma` if the width is fixed."""
+    """The bounds for these data. Pass `sigma` and `zeta` if they are fixed."""
     spread = input_spread(X, kernel)
     narrowest = (
         _neighbour_distance(X, spread) if kernel.stationary else _NARROWEST_POLYNOMIAL * spread
@@ -40,8 +43,10 @@ def default_bounds(
     diagonal = kernel.diagonal(X, spread if sigma is None else sigma)
     signal = float(np.mean(weights * np.abs(diagonal))) or 1.0
     variance = weighted_variance(y, weights)
+    # A noise that the user has fixed very small must still leave room for the signal.
+    ratio = np.clip(_SIGNAL_ROOM * (zeta or 0.0) * variance, *_GREATEST_SIGNAL_TO_NOISE)
     return Bounds(
-        log_gamma=_logs(_LEAST_PARAMETERS / (len(y) * signal), _GREATEST_SIGNAL_TO_NOISE / signal),
+        log_gamma=_logs(_LEAST_PARAMETERS / (len(y) * signal), ratio / signal),
         log_zeta=_logs(1 / (_NOISE_RANGE[1] * variance), 1 / (_NOISE_RANGE[0] * variance)),
         log_sigma=_logs(narrowest, _WIDTH_RANGE[1] * spread),
     )

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel import limits
 from bayes_kernel.arrays import Array, row_blocks
 from bayes_kernel.display import ShowsSummary
 from bayes_kernel.errors import JitterWarning
 from bayes_kernel.estimators.draws import FACTOR_BUDGET, Draws, factor_size
 from bayes_kernel.estimators.inference import infer
 from bayes_kernel.estimators.inputs import Scaling
-from bayes_kernel.estimators.rows import Rows
+from bayes_kernel.estimators.rows import Rows, tied_share, warn_of_ties
 from bayes_kernel.estimators.status import status_of
 from bayes_kernel.evidence.fixed_size import unexplained_share
 from bayes_kernel.evidence.level1 import Solution, solve
@@ -43,7 +45,8 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
 
     def _forget(self) -> None:
         """So that a fit that fails leaves no mixture of the old model and the new."""
-        self.__dict__.pop("dual_coef_", None)
+        for name in ("dual_coef_", "intercept_", "point_", "problem_", "status_", "idata_"):
+            self.__dict__.pop(name, None)
 
     def _infer(self, problem: Problem, rows: Rows, level1: Problem | None = None) -> None:
         inferred = infer(problem, self)
@@ -51,6 +54,9 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         self.problem_, self.point_, self.status_ = problem, point, status
         self.draws_, self.idata_ = inferred.draws, inferred.idata
         self.diagnostics_ = inferred.diagnostics | {"merged_rows": rows.n_merged}
+        if problem.noise is not None or problem.student:
+            self.diagnostics_["tied_share"] = tied_share(problem.y)
+            warn_of_ties(self.diagnostics_["tied_share"])
         if problem.landmarks is not None:
             share = unexplained_share(problem.kernel, problem.X, problem.landmarks, point.sigma)
             self.diagnostics_["approximation_error"] = share
@@ -113,7 +119,15 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         return self._cached("level1", lambda: solve(problem, self.point_, solver=self._solver()))
 
     def _factorised_solution(self) -> Solution:
-        return self._inferred_solution() if self._solver() == "cg" else self.solution_
+        if self._solver() == "direct":
+            return self.solution_
+        check_is_fitted(self)
+        problem = replace(self.level1_problem_ or self.problem_, landmarks=self.problem_.landmarks)
+        if problem.X is self.problem_.X:
+            return self._inferred_solution()
+        if problem.landmarks is None:
+            limits.require_exact_fit(len(problem.y))
+        return self._cached("factorised", lambda: solve(problem, self.point_))
 
     @property
     def mu_(self) -> float:
@@ -242,7 +256,9 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             own = slice(index, None, len(points))
             part = design and design.of_rows(own)
             noise[own] = variance_at(offset[own], part, point)
-        return Predictive(moments[0], moments[1], noise, np.array([point.nu for point in points])[draw])
+        return Predictive(
+            moments[0], moments[1], noise, np.array([point.nu for point in points])[draw]
+        )
 
     def _rolling(self, problem: Problem, targets: Array, starts: Array, stops: Array) -> Predictive:
         """Forecasts of the `targets` rows of `problem`, each with level 1 solved on its own rows.

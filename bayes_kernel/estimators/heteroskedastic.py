@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel import limits
 from bayes_kernel.arrays import Array, Seed
-from bayes_kernel.errors import DataError
+from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.estimators.base import KernelRegressor, NoiseRows
 from bayes_kernel.estimators.inputs import (
     checked_inputs,
@@ -18,7 +18,7 @@ from bayes_kernel.estimators.inputs import (
     checked_weights,
 )
 from bayes_kernel.estimators.noise_map import NoiseMap
-from bayes_kernel.estimators.rows import Rows, distinct_rows, weighted_rows
+from bayes_kernel.estimators.rows import Rows, distinct_rows, tied_share, weighted_rows
 from bayes_kernel.estimators.statement import input_scaling, state_problem
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.priors import weighted_variance
@@ -149,6 +149,10 @@ class HeteroskedasticLSSVR(KernelRegressor):
     ) -> Any:
         """The predictive mean; with `return_std`, also the standard deviation, noise included."""
         X = checked_inputs(self, X)
+        if np.ndim(return_std):
+            raise SettingError(
+                "The second argument of predict is return_std. Pass X_noise by name."
+            )
         if return_std:
             return self._mean_and_sd(X, self._noise_rows(X, X_noise, noise_offset))
         return self._mean(X)
@@ -184,6 +188,8 @@ class HeteroskedasticLSSVR(KernelRegressor):
             slope_sd = positive_number("noise_slope_sd", self.noise_slope_sd)
         if self.noise_amplitude is not None:
             amplitude = positive_number("noise_amplitude", self.noise_amplitude)
+        # When most targets tie, the regression would learn the few others by heart.
+        limit *= float(np.clip(2 * (1 - tied_share(problem.y)), 0.01, 1))
         # One normal row carries half a unit of information about its log variance.
         information = 0.5 * np.einsum("ij,ij->j", basis, basis)
         slope_sds = np.full(Z.shape[1], slope_sd)

@@ -62,6 +62,8 @@ def _checked_table(estimator: Any, X: Any, reset: bool) -> Array:
         table = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
     except ValueError as error:
         raise DataError(str(error)) from None
+    except np.exceptions.DTypePromotionError:
+        raise DataError("X has a column of dates. Drop it, or convert it to numbers.") from None
     require_finite("X", table, X)
     return table
 

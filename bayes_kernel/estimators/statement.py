@@ -57,7 +57,7 @@ def state_problem(estimator: Any, X: Array, y: Array, offset: Array, rank: int |
         width = input_spread(X, kernel) if sigma is None else sigma
         landmarks = choose_landmarks(kernel, X, width, rank)
     student = one_of("innovations", estimator.innovations, INNOVATIONS) == "student"
-    bounds = default_bounds(X, y, offset, kernel, sigma, ard=ard)
+    bounds = default_bounds(X, y, offset, kernel, sigma, ard=ard, zeta=zeta)
     return Problem(X, y, offset, kernel, bounds, mu, zeta, sigma, ard, None, student, landmarks)
 
 

@@ -10,13 +10,13 @@ from bayes_kernel.evidence.level3 import without_kernel
 
 # On white noise, searching over γ and σ often gains two nats, and hardly ever this many.
 _SIGNAL_NATS = 4.0
-# Within this factor of the widest kernel, curvature is under a hundredth of the linear term.
+# Within this factor of the widest kernel, curvature is a hundredth of the linear term.
 _LINEAR_FACTOR = 8.0
 _ON_BOUND = 1e-3
 
 _LIMITING = {
-    "noise free": "The noise is as small as the prior allows: the data look noise-free, and the "
-    "error bars are an upper limit. Fix zeta if you know the noise.",
+    "noise free": "The ratio of signal to noise is as large as the prior allows, so the error "
+    "bars are doubtful. The data look noise-free, or a fixed zeta is too large.",
     "narrowest width": "sigma is as small as the prior allows, where the kernel can hardly be told "
     "from noise. Check the fit out of sample, and whether the noise is constant.",
 }
@@ -27,6 +27,13 @@ def status_of(solution: Solution) -> str:
     status = _status(solution)
     if status in _LIMITING:
         warnings.warn(_LIMITING[status], BoundWarning, stacklevel=5)
+    elif status == "no signal" and solution.d_eff > len(solution.problem.y) - 1:
+        warnings.warn(
+            "The rows are too few to tell signal from noise, and the best fit passes through all "
+            "of them, so its error bars are too narrow. Use inference='nuts', or more rows.",
+            BoundWarning,
+            stacklevel=5,
+        )
     return status
 
 
@@ -41,13 +48,14 @@ def _status(solution: Solution) -> str:
         and solution.log_evidence - without_kernel(problem).solution.log_evidence < needed
     ):
         return "no signal"
-    inferred = problem.mu is None and problem.zeta is None
-    if inferred and np.log(point.gamma) > bounds.log_gamma[1] - _ON_BOUND:
+    if problem.mu is None and np.log(point.gamma) > bounds.log_gamma[1] - _ON_BOUND:
         nearly_exact = np.median(solution.noise_variance) < 1e-5 * problem.y.var()
-        if nearly_exact:
+        if nearly_exact or problem.zeta is not None:
             return "noise free"
     narrowest = np.log(point.sigma.min())
-    if free_widths and narrowest > bounds.log_sigma[1] - np.log(_LINEAR_FACTOR):
+    wide = free_widths and narrowest > bounds.log_sigma[1] - np.log(_LINEAR_FACTOR)
+    # With a large enough γ, a wide kernel is a polynomial.
+    if wide and solution.d_eff < problem.X.shape[1] + 2:
         return "linear"
     if free_widths and problem.kernel.stationary and narrowest < bounds.log_sigma[0] + _ON_BOUND:
         return "narrowest width"

@@ -12,7 +12,7 @@ from bayes_kernel.evidence.dense import no_evidence
 from bayes_kernel.evidence.level1 import Solution
 from bayes_kernel.evidence.newton import Peak, climb, height
 from bayes_kernel.evidence.spectrum import spectrum
-from bayes_kernel.priors import weighted_variance
+from bayes_kernel.priors import input_spread, weighted_variance
 from bayes_kernel.problem import LOG_EXCESS_NU_PRIOR_MEAN, Hyperparameters, Problem
 
 _MOST_PEAKS = 4
@@ -35,7 +35,9 @@ def maximise(problem: Problem) -> Peak:
     starts = _starts(problem)
     best = climb(problem, starts[0])
     for start in starts[1:]:
-        rival = climb(problem, start, to_beat=best.log_posterior)
+        # With a noise model and a strong signal, a slow start says little about the summit.
+        patient = not is_plain(problem) and best.solution.d_eff > 0.05 * len(problem.y)
+        rival = climb(problem, start, to_beat=-np.inf if patient else best.log_posterior)
         best = rival if rival.log_posterior > best.log_posterior + 1e-9 else best
     return best
 
@@ -81,13 +83,20 @@ def _starts(problem: Problem) -> list[Array]:
         **{name: getattr(problem, name) for name in ("X", "landmarks", "mu", "sigma")},
     )
     starts, gain = _scanned(problem, weighted, quiet.point)
-    if gain < 0.02 * len(problem.y):
+    strained = problem.noise and np.abs(noise.saturation(problem.noise, quiet.point)).max() > 0.5
+    if gain < 0.02 * len(problem.y) and not strained:
         return starts
-    # Where it is strong, that noise model has mistaken signal for noise.
+    # Where it is strong, that noise model may have mistaken signal for noise.
     centre = _prior_centre(problem)
     offset = problem.offset - np.log(noise.information_ratio(centre.nu))
     unweighted = replace(problem, offset=offset, noise=None, student=False)
-    return [*starts[:2], _scanned(problem, unweighted, centre)[0][0]]
+    others = _scanned(problem, unweighted, centre)[0][:2]
+    if problem.sigma is None:
+        # A few odd rows can force a narrow kernel, where a smooth one with local noise does better.
+        zeta = 1 / weighted_variance(problem.y, np.exp(-offset))
+        spread = np.array([input_spread(problem.X, problem.kernel)])
+        others.append(problem.theta(replace(centre, mu=zeta, zeta=zeta, sigma=spread)))
+    return [*starts[:2], *others]
 
 
 def _scanned(problem: Problem, plain: Problem, rest: Hyperparameters) -> tuple[list[Array], float]:
@@ -108,7 +117,7 @@ def _theta(problem: Problem, rest: Hyperparameters, log_sigma: float, best: leve
 def _with_separate_widths(problem: Problem) -> Peak:
     """Climb from the best common width, and from a middling one in case that is a plateau."""
     lower, upper = problem.bounds.log_sigma
-    spread = float(np.log(np.sqrt(problem.X.var(axis=0).sum()) or 1.0))
+    spread = np.log(input_spread(problem.X, problem.kernel))
     common = maximise(replace(problem, ard=False)).solution.point
     middling = maximise(replace(problem, ard=False, sigma=np.exp([np.clip(spread, lower, upper)])))
     # γ on its lower bound has no gradient to follow.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_kernel.arrays import Array, spread_rows
+from bayes_kernel.errors import DataError
 from bayes_kernel.evidence import level2
 from bayes_kernel.evidence.spectrum import dual_spectrum, independent, primal_spectrum, spectrum
 from bayes_kernel.linalg import pivoted_cholesky
@@ -31,6 +32,11 @@ def candidates(problem: Problem) -> list[Candidate]:
     found = _scan(problem, grid)
     gains = np.array([-np.inf, *(best.gain for best in found), -np.inf])
     peaks = np.flatnonzero((gains[1:-1] > gains[:-2]) & (gains[1:-1] >= gains[2:]))
+    if not len(peaks):
+        raise DataError(
+            "The evidence cannot be computed at any width. The fixed mu and zeta are too far "
+            "from the scale of the data: leave them to be inferred."
+        )
     ranked = sorted(peaks, key=lambda peak: -found[peak].gain)
     return [_interpolated(grid, found, int(peak)) for peak in ranked]
 

@@ -10,8 +10,9 @@ import pandas as pd
 from bayes_kernel import limits
 from bayes_kernel.arrays import Array, Seed, generator
 from bayes_kernel.display import ShowsSummary
-from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.errors import SettingError
 from bayes_kernel.forecaster import parts
+from bayes_kernel.forecaster.feedback import VolatilityFeedback, outside_inputs
 from bayes_kernel.forecaster.paths import simulate
 from bayes_kernel.forecaster.table import Table
 from bayes_kernel.predictive import Predictive
@@ -201,21 +202,17 @@ class Forecaster(ShowsSummary, BaseForecaster):
             "Use fewer paths or steps.",
         )
         first = Table.of(lags, history).known_rows(np.array([len(history) - 1]))
-        outside = iter(_outside_inputs(lags, history, horizon, exog_future, first))
+        outside = iter(outside_inputs(lags, history, horizon, exog_future, first))
         values = history.values.to_numpy()
         recipe = parts.noise_inputs_of(self.estimator_)
-        states = None
+        feedback = recipe and VolatilityFeedback(recipe, shocks, values, n_paths)
 
-        def next_step(recent: Array) -> Predictive:
-            nonlocal states
+        def next_step(recent: Array, variances: Array | None) -> Predictive:
             own = recent[:, [-order for order in lags.orders]]
-            X, noise = np.hstack([own, np.tile(next(outside), (n_paths, 1))]), {}
-            if recipe is not None:
-                if states is None:
-                    states = np.tile(recipe.states(shocks.each(values))[-1], (n_paths, 1))
-                else:
-                    states = recipe.advanced(states, shocks.latest(recent))
-                noise = recipe.arguments(states, shocks.scale)
+            X = np.hstack([own, np.tile(next(outside), (n_paths, 1))])
+            if feedback and variances is not None:
+                feedback.advance(recent, variances)
+            noise = feedback.arguments() if feedback else {}
             if hasattr(self.estimator_, "_predict_paths"):
                 return self.estimator_._predict_paths(X, **noise)
             return self._predict(pd.DataFrame(X, columns=first.columns), noise)
@@ -257,24 +254,3 @@ class Forecaster(ShowsSummary, BaseForecaster):
             table.X.iloc[cutoffs[:update]], self._noise_arguments(history, cutoffs[:update])
         )
         return Predictive.concatenate([until_update, later])
-
-
-def _outside_inputs(
-    lags: Lags, history: History, horizon: int, exog_future: Any, first: pd.DataFrame
-) -> Array:
-    """For each step, the inputs that do not come from the series itself."""
-    if history.exog is None:
-        return np.tile(first.to_numpy()[:, len(lags.orders) :], (horizon, 1))
-    names, needed = list(history.exog.columns), max(horizon - min(lags.exog_orders), 0)
-    given = pd.DataFrame([] if exog_future is None else exog_future).rename(columns=str)
-    if needed and (len(given) < needed or not set(names) <= set(given.columns)):
-        raise SettingError(
-            f"A forecast of {horizon} steps needs the next {needed} values of {names}. Pass them "
-            "to forecast as the DataFrame exog_future, or forecast one step."
-        )
-    future = given.reindex(columns=names).iloc[:needed].apply(pd.to_numeric, errors="coerce")
-    if not np.isfinite(future.to_numpy(dtype=float)).all():
-        raise DataError("exog_future has a value that is missing or not a finite number.")
-    known = np.vstack([history.exog.to_numpy(), future.to_numpy(dtype=float)])
-    extended = pd.DataFrame(known, columns=names).reindex(range(len(history) + horizon - 1))
-    return lags.exog_table(extended).to_numpy()[-horizon:]

@@ -16,14 +16,15 @@ _PLAUSIBLE_RANGES = 30.0
 
 
 def simulate(
-    next_step: Callable[[Array], Predictive],
+    next_step: Callable[[Array, Array | None], Predictive],
     observed: Array,
     memory: int,
     horizon: int,
     n_paths: int,
     rng: np.random.Generator,
 ) -> Outlook:
-    """`next_step` takes each path's last `memory` values and gives the distribution of its next.
+    """`next_step` gives the distribution of each path's next value, from its last `memory` values
+    and, after the first step, the noise variance with which the newest was drawn.
 
     A step's forecast is the mixture of those distributions, not a histogram of draws, so its
     density is smooth and its tails are right.
@@ -33,9 +34,10 @@ def simulate(
     lowest, highest = np.nanmin(observed) - reach, np.nanmax(observed) + reach
     total, held = np.zeros(n_paths), np.zeros(n_paths, dtype=bool)
     lasting = special.ndtri(_stratified(n_paths, rng))
-    steps, totals = [], []
+    steps: list[tuple[Array, Array, Array, Array]] = []
+    totals = []
     for step in range(horizon):
-        mean, model, noise, dof = _by_path(next_step(recent))
+        mean, model, noise, dof = _by_path(next_step(recent, steps[-1][2] if steps else None))
         held |= (mean < lowest) | (mean > highest) | (model + noise > reach**2)
         mean = np.clip(mean, lowest, highest)
         model, noise = np.minimum(model, reach**2), np.minimum(noise, reach**2)

@@ -10,6 +10,8 @@ _WEEKDAYS = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
 def future_dates(index: pd.Index, count: int) -> pd.Index:
     """The next `count` labels. Holidays to come are not known, so they are not skipped."""
     steps = np.arange(1, count + 1)
+    if isinstance(index, pd.PeriodIndex) and index.freqstr == "D":
+        return future_dates(index.to_timestamp(), count).to_period("D")
     if isinstance(index, pd.PeriodIndex):
         stride = int(np.median(np.diff(index.asi8))) if len(index) > 1 else 1
         return pd.PeriodIndex([index[-1] + int(stride * step) for step in steps], name=index.name)

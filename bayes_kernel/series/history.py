@@ -1,13 +1,16 @@
 """A checked series, its transform and its exogenous inputs, on one calendar."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.errors import DataError
+from bayes_kernel.errors import DataError, StaleInputWarning
 from bayes_kernel.series.transforms import date_text, transformed
+
+_STALE_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +24,7 @@ class History:
     @classmethod
     def of(cls, series: Any, exog: Any, transform: str) -> "History":
         levels = checked_series(series)
-        inputs = None if exog is None else aligned(exog, levels.index)
+        inputs = None if exog is None else aligned(_dated(exog, series), levels.index)
         return cls(levels, transformed(levels, transform), inputs)
 
     def __len__(self) -> int:
@@ -49,16 +52,26 @@ def checked_series(series: Any) -> pd.Series:
     return levels
 
 
-def aligned(exog: Any, index: pd.Index) -> pd.DataFrame:
+def _dated(exog: Any, series: Any) -> pd.DataFrame:
+    """Inputs without an index of their own belong to the series' rows as they were given."""
+    try:
+        frame = pd.DataFrame(exog)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"exog cannot be read as a table: {error}.") from None
+    columns = exog.values() if isinstance(exog, dict) else [exog]
+    if any(isinstance(column, pd.DataFrame | pd.Series) for column in columns):
+        return frame
+    if len(frame) != len(series):
+        raise DataError(
+            f"exog has {len(frame)} rows and no dates, and the series has {len(series)}. "
+            "Pass exog as a DataFrame with a date index."
+        )
+    return frame.set_axis(series.index) if isinstance(series, pd.DataFrame | pd.Series) else frame
+
+
+def aligned(exog: pd.DataFrame | pd.Series, index: pd.Index) -> pd.DataFrame:
     """The latest value of each input that is dated at or before each date of `index`."""
     frame = pd.DataFrame(exog)
-    if not isinstance(exog, pd.DataFrame | pd.Series):
-        if len(frame) != len(index):
-            raise DataError(
-                f"exog has {len(frame)} rows and no dates, and the series has {len(index)} "
-                "values. Pass exog as a DataFrame with a date index."
-            )
-        frame.index = index
     frame = _checked_frame(frame, "exog").rename(columns=str)
     if frame.columns.has_duplicates:
         raise DataError(f"exog has two columns of the same name, in {list(frame.columns)}.")
@@ -67,7 +80,21 @@ def aligned(exog: Any, index: pd.Index) -> pd.DataFrame:
             f"exog is indexed by {_calendar_kind(frame.index)} and the series by "
             f"{_calendar_kind(index)}. Give both the same kind of index."
         )
+    for name, column in frame.items():
+        _warn_if_stale(str(name), column.dropna().index, index)
     return frame.ffill().reindex(index, method="ffill")
+
+
+def _warn_if_stale(name: str, dates: pd.Index, index: pd.Index) -> None:
+    """An input has stopped if its last value is carried far longer than any before it."""
+    carried = np.diff(index.searchsorted(dates), append=len(index))
+    if len(carried) > 1 and carried[-1] > _STALE_ROWS + 2 * carried[:-1].max():
+        warnings.warn(
+            f"The input {name!r} ends on {date_text(dates[-1])}, and its last value stands for "
+            f"the {carried[-1]} rows from then on. Extend it, or end the series there.",
+            StaleInputWarning,
+            stacklevel=5,
+        )
 
 
 def _calendar_kind(index: pd.Index) -> str:
@@ -78,7 +105,7 @@ def _calendar_kind(index: pd.Index) -> str:
 
 def _checked_frame(frame: pd.DataFrame, role: str) -> pd.DataFrame:
     try:
-        frame = frame.astype(float)
+        frame = frame.astype(float).copy()
     except (TypeError, ValueError) as error:
         raise DataError(f"There is a value in {role} that is not a number: {error}.") from None
     frame.index = _checked_index(frame.index, role)

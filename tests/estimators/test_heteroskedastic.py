@@ -74,3 +74,13 @@ def test_motorcycle_bands_cover_the_quiet_and_the_loud_part(shared):
     for part in (quiet, ~quiet):
         assert abs(inside[part].mean() - 0.9) < 2 * np.sqrt(0.09 / part.sum())
     assert np.median(width[quiet]) < 0.2 * np.median(width[~quiet])
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_both_routes_find_the_smooth_fit_of_a_step(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(150, 2))
+    y = (X[:, 0] > 0) + 0.02 * rng.normal(size=150)
+    closed, pymc = (bk.HeteroskedasticLSSVR(inference=i).fit(X, y) for i in ("evidence", "map"))
+    assert closed.sigma_ > 1
+    assert closed.sigma_ == pytest.approx(pymc.sigma_, rel=0.01)

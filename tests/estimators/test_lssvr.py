@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from sklearn.model_selection import GridSearchCV
@@ -176,3 +178,40 @@ def test_the_motorcycle_reference_values(shared, inference):
     assert model.log_evidence_ == pytest.approx(-617.0318, abs=1e-3)
     found = [model.mu_, model.zeta_, model.sigma_, model.d_eff_]
     assert found == pytest.approx([4.2993e-4, 1.96605e-3, 0.58088, 10.854], rel=1e-3)
+
+
+def test_a_tiny_fixed_noise_leaves_room_for_the_signal():
+    X, new = np.linspace(-3, 3, 15)[:, None], np.linspace(-4, 4, 50)[:, None]
+    model = bk.LSSVR(zeta=1e10).fit(X, 10 * np.sin(X[:, 0]))
+    mean, sd = model.predict(new, return_std=True)
+    assert (np.abs(mean - 10 * np.sin(new[:, 0])) < 3 * sd).all()
+    by_hand = bk.LSSVR(mu=0.01, zeta=1e10, sigma=2).fit(X, 10 * np.sin(X[:, 0]))
+    assert model.log_evidence_ > by_hand.log_evidence_
+
+
+def test_interpolating_a_few_noisy_rows_is_not_silent():
+    interpolated = 0
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model = bk.LSSVR().fit(rng.normal(size=(12, 5)), rng.normal(size=12))
+        if model.d_eff_ > 11:
+            interpolated += 1
+            assert BoundWarning in [warning.category for warning in caught]
+    assert interpolated
+
+
+def test_the_evidence_follows_an_update_under_either_solver():
+    X, y = wave(90)
+    direct, iterative = (
+        bk.LSSVR(solver=s).fit(X[:50], y[:50]).update(X, y) for s in ("direct", "cg")
+    )
+    assert iterative.log_evidence_ == pytest.approx(direct.log_evidence_)
+
+
+def test_a_failed_refit_leaves_no_old_model():
+    X, y = wave()
+    model = bk.LSSVR().fit(X, y)
+    with pytest.raises(ValueError, match="too far from the scale"):
+        model.set_params(mu=1e-300).fit(X, y)
+    assert not hasattr(model, "mu_")

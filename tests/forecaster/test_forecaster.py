@@ -164,3 +164,26 @@ def test_the_joint_model_does_not_overfit_the_tbill(shared):
     forecasts = model.walk(rates[:-1], first=len(rates) - len(changes) - 1)
     assert model.estimator_.d_eff_ < 30
     assert np.mean((changes - forecasts.mean) ** 2) <= 1.05 * np.mean(changes**2)
+
+
+def test_volatility_does_not_run_away_after_training_on_a_rise():
+    # From the calm of 2017 to the storm of December 2018.
+    prices = bk.datasets.sp500()[-600:]
+    sd = bk.Forecaster(lags=1, rank=8, paths=512).fit(prices).forecast(250)["sd"]
+    assert sd.max() < 1.2 * sd.iloc[0]
+    assert np.log(prices).diff().std() < sd.iloc[-1] < sd.iloc[0]
+
+
+def test_a_rate_that_rarely_moves_keeps_its_bands():
+    moves = 0.25 * np.random.default_rng(1).choice([-1, 0, 1], 700, p=[0.02, 0.96, 0.02])
+    rates = pd.Series(3 + moves.cumsum())
+    with pytest.warns(bk.errors.TiedTargetsWarning):
+        model = bk.Forecaster("diff").fit(rates[:350])
+    score = model.walk(rates[:-1], first=349).logpdf(moves[350:]).mean()
+    assert score > stats.norm.logpdf(moves[350:], scale=moves[:350].std()).mean() - 0.3
+
+
+def test_the_future_of_an_input_must_lie_in_the_future():
+    driver = autoregression(300, 0.0).set_axis(PRICES.index).to_frame("driver")
+    with pytest.raises(ValueError, match="must begin after"):
+        bk.Forecaster().fit(PRICES, driver).forecast(3, exog_future=driver)

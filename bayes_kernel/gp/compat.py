@@ -1,5 +1,6 @@
 """What differs between PyMC 5 with ArviZ 0 (InferenceData) and PyMC 6 with ArviZ 1 (DataTree)."""
 
+import inspect
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -162,6 +163,13 @@ def psis(log_weights: Array) -> tuple[Array, float]:
         else:
             smoothed, k = az.psislw(flat.copy())
     return np.reshape(smoothed, np.shape(log_weights)), float(k)
+
+
+def low_rank_options(nutpie_sample: Any) -> dict[str, Any]:
+    """The argument that makes nutpie adapt a mass matrix with correlations."""
+    if "adaptation" in inspect.signature(nutpie_sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
 
 
 def pymc_sampler_options(target_accept: float, mode: Any) -> dict[str, Any]:

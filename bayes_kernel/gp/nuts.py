@@ -73,6 +73,8 @@ def _nutpie(target: Target, run: Run) -> tuple[Array, dict[str, Array]]:
         cores=1,
         seed=run.seed,
         target_accept=target.target_accept,
+        # The noise's coordinates are correlated in ways that the curvature at the mode misses.
+        **(compat.low_rank_options(nutpie.sample) if target.size > 3 else {}),
         maxdepth=target.max_depth,
         save_warmup=False,
         progress_bar=False,

@@ -31,6 +31,8 @@ _HOPELESS_ERROR_SD = 0.6
 _HIGHEST_K, _LEAST_SHARE = 0.7, 0.25
 # Up to this many rows, exact NUTS takes minutes and not hours, and BLAS gains nothing from threads.
 _FEW_ROWS = 400
+# So few rows leave the noise regression too uncertain for an expansion about its mode.
+_TOO_FEW_TO_EXPAND = 150
 _HIGHEST_RHAT, _LEAST_ESS = 1.01, 400
 # The surface's rows, in draws' worth of memory.
 _SURFACE_DRAWS = 3000
@@ -95,11 +97,17 @@ def sample(
             result = _fixed_draws(noise, run)
         elif not surrogate:
             result = _exact_draws(noise, ExactDensity(problem).value_and_gradient, theta, run)
-        elif problem.ard and problem.sigma is None:
+        elif not _has_surrogate(problem):
             result = _exact_draws(noise, noise.exact_posterior, theta, run)
         else:
             result = _surrogate_draws(noise, theta, run)
         return _posterior(noise, result, run)
+
+
+def _has_surrogate(problem: Problem) -> bool:
+    if problem.ard and problem.sigma is None:
+        return False
+    return problem.noise is None or len(problem.y) > _TOO_FEW_TO_EXPAND
 
 
 def _require_memory(problem: Problem, n_draws: int) -> None:

@@ -52,7 +52,7 @@ def infer(spectrum: Spectrum, problem: Problem, tolerance: float = 1e-3) -> Leve
     values = profile(spectrum, problem, grid)[0]
     peak = int(np.argmax(values))
     best = grid[peak]
-    if upper > lower:
+    if upper > lower and np.isfinite(values[peak]):
         refined = optimize.minimize_scalar(
             lambda t: -max(profile(spectrum, problem, np.array([t]))[0][0], values[peak] - 1e12),
             bounds=(grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)]),

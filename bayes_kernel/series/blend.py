@@ -23,5 +23,5 @@ def weighted_means(values: Array, half_lives: Array, start: float) -> Array:
 
 
 def blend(mean_squares: Array) -> Array:
-    """The variance forecast, from the weighted means of squared shocks of unit training variance."""
+    """The variance forecast, from the weighted mean squares of shocks of unit variance."""
     return np.maximum(mean_squares.mean(axis=-1), FLOOR)

@@ -37,7 +37,7 @@ class History:
 
 
 def checked_series(series: Any) -> pd.Series:
-    """Floats in ascending order. A date without a value is a day without trading, and is dropped."""
+    """Floats in ascending order. A date without a value had no trading, and is dropped."""
     if np.ndim(series) == 2 and np.shape(series)[1] == 1:
         series = pd.DataFrame(series).iloc[:, 0]
     if np.ndim(series) != 1:

@@ -213,5 +213,5 @@ def test_a_failed_refit_leaves_no_old_model():
     X, y = wave()
     model = bk.LSSVR().fit(X, y)
     with pytest.raises(ValueError, match="too far from the scale"):
-        model.set_params(mu=1e-300).fit(X, y)
+        model.set_params(mu=1e-60).fit(X, y)
     assert not hasattr(model, "mu_")

@@ -47,7 +47,6 @@ def execute(notebook: nbformat.NotebookNode) -> None:
             km=manager,
             timeout_func=lambda cell: max(round(deadline - time.monotonic()), 1),
             record_timing=False,
-            coalesce_streams=True,
             resources={"metadata": {"path": scratch}},
         )
         client.execute(cleanup_kc=True)

@@ -136,11 +136,11 @@ def test_a_jacobian_in_the_map_is_caught(monkeypatch):
 
 
 def test_different_peaks_of_separate_widths_are_shown_and_a_slope_is_caught():
-    model = bk.LSSVR(ard=True, inference="map").fit(X, Y)
-    problem = model.problem_
-    lower, upper = problem.box()
-    no_signal = climb(problem, np.array([lower[0], -np.log(Y.var()), *upper[2:]]))
-    model.point_ = no_signal.solution.point
+    x, rng = np.linspace(-2, 2, 120), np.random.default_rng(0)
+    rippled = x + 0.3 * np.sin(14 * x) + 0.2 * rng.normal(size=120)
+    model = bk.LSSVR(ard=True, inference="map").fit(x[:, None], rippled)
+    # The lower peak takes the ripple for noise.
+    model.point_ = climb(model.problem_, np.array([5.0, 2.5, 2.5])).solution.point
     check = bk.crosscheck(model)
     assert check.passed, check
     assert "log density at the MAP, on different peaks" in check.table.index

@@ -13,7 +13,7 @@ from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators.base import KernelRegressor
 from bayes_kernel.estimators.wrapper import layers
 from bayes_kernel.evidence.laplace import Laplace
-from bayes_kernel.evidence.level3 import frozen_noise, is_plain
+from bayes_kernel.evidence.plain import frozen_noise, is_plain
 from bayes_kernel.evidence.posterior import Marginal, Quadrature
 from bayes_kernel.settings import one_of
 

@@ -11,7 +11,7 @@ from bayes_kernel.checking.points import rounding
 from bayes_kernel.checking.quantities import theta_draws
 from bayes_kernel.checking.result import Row, compared
 from bayes_kernel.evidence import solve
-from bayes_kernel.evidence.level3 import is_plain
+from bayes_kernel.evidence.plain import is_plain
 from bayes_kernel.gp import compat
 from bayes_kernel.problem import Problem
 

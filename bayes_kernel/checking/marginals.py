@@ -14,7 +14,7 @@ from bayes_kernel.checking.result import INFO, PASS, Row, compared
 from bayes_kernel.evidence import quadrature
 from bayes_kernel.evidence.importance import importance_sample
 from bayes_kernel.evidence.laplace import Laplace
-from bayes_kernel.evidence.level3 import is_plain
+from bayes_kernel.evidence.plain import is_plain
 from bayes_kernel.gp import compat
 
 _PROBABILITIES = (0.1, 0.5, 0.9)

@@ -57,7 +57,15 @@ def infer(problem: Problem, estimator: Any) -> Inferred:
     posterior = sample(problem, found.point, seed=seed, **settings)
     for sentence in posterior.trouble:
         warnings.warn(sentence, SamplingWarning, stacklevel=4)
-    for name in ("surrogate_error", "pareto_k", "divergences", "max_rhat", "min_ess", "trouble"):
+    for name in (
+        "method",
+        "surrogate_error",
+        "pareto_k",
+        "divergences",
+        "max_rhat",
+        "min_ess",
+        "trouble",
+    ):
         diagnostics[name] = getattr(posterior, name)
     draws = Draws.of(problem, posterior.theta) if problem.n_free else None
     return Inferred(solve(problem, found.point), diagnostics, draws, posterior.idata)

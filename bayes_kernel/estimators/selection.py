@@ -25,8 +25,8 @@ from bayes_kernel.estimators.wrapper import (
 )
 from bayes_kernel.evidence.dense import no_evidence
 from bayes_kernel.evidence.level1 import solve
-from bayes_kernel.evidence.level3 import frozen_noise, is_plain
 from bayes_kernel.evidence.marginal import CRITERIA
+from bayes_kernel.evidence.plain import frozen_noise, is_plain
 from bayes_kernel.evidence.subsets import Step, search
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Problem

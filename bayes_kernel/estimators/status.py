@@ -1,17 +1,21 @@
 """What the inferred hyperparameters say, in a word or two."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from bayes_kernel.errors import BoundWarning
 from bayes_kernel.evidence.level1 import Solution
-from bayes_kernel.evidence.level3 import without_kernel
+from bayes_kernel.evidence.level3 import maximise
+from bayes_kernel.evidence.plain import without_kernel
+from bayes_kernel.kernels import Kernel
+from bayes_kernel.priors import default_bounds
 
 # On white noise, searching over γ and σ often gains two nats, and hardly ever this many.
 _SIGNAL_NATS = 4.0
-# Within this factor of the widest kernel, curvature is a hundredth of the linear term.
-_LINEAR_FACTOR = 8.0
+# A fit with this many parameters more than two planes is not compared with one.
+_CURVED_PARAMETERS = 8
 _ON_BOUND = 1e-3
 
 _LIMITING = {
@@ -53,10 +57,22 @@ def _status(solution: Solution) -> str:
         if nearly_exact or problem.zeta is not None:
             return "noise free"
     narrowest = np.log(point.sigma.min())
-    wide = free_widths and narrowest > bounds.log_sigma[1] - np.log(_LINEAR_FACTOR)
-    # With a large enough γ, a wide kernel is a polynomial.
-    if wide and solution.d_eff < problem.X.shape[1] + 2:
+    if not problem.kernel.has_width or (free_widths and _gain_over_plane(solution) < needed):
         return "linear"
     if free_widths and problem.kernel.stationary and narrowest < bounds.log_sigma[0] + _ON_BOUND:
         return "narrowest width"
     return "ok"
+
+
+def _gain_over_plane(solution: Solution) -> float:
+    problem, kernel = solution.problem, Kernel("linear")
+    n_inputs = problem.X.shape[1]
+    if solution.d_eff > 2 * n_inputs + _CURVED_PARAMETERS:
+        return np.inf
+    bounds = default_bounds(problem.X, problem.y, problem.offset, kernel, zeta=problem.zeta)
+    # With the axes as landmarks, the fixed-size model is linear regression in the primal.
+    axes = np.eye(n_inputs) if n_inputs < len(problem.y) else None
+    plane = replace(
+        problem, kernel=kernel, bounds=bounds, mu=None, sigma=np.ones(1), landmarks=axes
+    )
+    return solution.log_evidence - maximise(plane).solution.log_evidence

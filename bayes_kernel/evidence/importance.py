@@ -9,7 +9,7 @@ from bayes_kernel.arrays import Array, Seed, generator
 from bayes_kernel.evidence.density import log_posterior, posterior_slope
 from bayes_kernel.evidence.laplace import laplace
 from bayes_kernel.evidence.level1 import Solution, solve
-from bayes_kernel.evidence.level3 import frozen_noise
+from bayes_kernel.evidence.plain import frozen_noise
 from bayes_kernel.evidence.posterior import Quadrature, quadrature
 from bayes_kernel.problem import LOG_TAU_PRIOR_SD, Hyperparameters, Problem
 

@@ -1,6 +1,7 @@
 """The Laplace approximation of the posterior, at the type-II MAP point."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from bayes_kernel.evidence.level1 import solve
 from bayes_kernel.problem import Hyperparameters, Problem
 
 _STEP = 1e-4
+
+
+class Normal(NamedTuple):
+    mean: float
+    sd: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +28,7 @@ class Laplace:
     log_evidence: float
     proper: bool
 
-    def marginal(self, name: str) -> tuple[float, float]:
+    def marginal(self, name: str) -> Normal:
         """Mean and standard deviation of "log_mu", "log_zeta", "log_sigma" or "log_gamma"."""
         point, where = self.problem.point(self.mean), self.problem.coordinates
         direction = np.zeros(len(self.mean))
@@ -33,7 +39,7 @@ class Laplace:
         for coordinate in signs.keys() & where.keys():
             direction[where[coordinate].start] = signs[coordinate]
         centre = np.log(np.ravel(getattr(point, name.removeprefix("log_")))[0])
-        return float(centre), float(np.sqrt(direction @ self.covariance @ direction))
+        return Normal(float(centre), float(np.sqrt(direction @ self.covariance @ direction)))
 
 
 def laplace(problem: Problem, point: Hyperparameters) -> Laplace:

@@ -9,7 +9,8 @@ from bayes_kernel.evidence.dense import no_evidence
 from bayes_kernel.evidence.importance import importance_sample
 from bayes_kernel.evidence.level1 import solve
 from bayes_kernel.evidence.level2 import error_bars
-from bayes_kernel.evidence.level3 import is_plain, occam_evidence, without_kernel
+from bayes_kernel.evidence.level3 import occam_evidence
+from bayes_kernel.evidence.plain import is_plain, without_kernel
 from bayes_kernel.evidence.posterior import quadrature
 from bayes_kernel.evidence.slices import constant_evidence
 from bayes_kernel.problem import Hyperparameters, Problem

@@ -10,7 +10,7 @@ from bayes_kernel.arrays import Array
 from bayes_kernel.errors import SettingError
 from bayes_kernel.evidence import level2
 from bayes_kernel.evidence.dense import no_evidence
-from bayes_kernel.evidence.level3 import is_plain
+from bayes_kernel.evidence.plain import is_plain
 from bayes_kernel.evidence.slices import NEGLIGIBLE, Slice, integrand, midpoints
 from bayes_kernel.evidence.spectrum import spectrum
 from bayes_kernel.problem import Hyperparameters, Problem
@@ -178,7 +178,7 @@ class _Table:
         """The middles of the intervals in which two orders of interpolation disagree."""
         doubtful = []
         for left in range(*self._ends):
-            inside = np.linspace(*self._nodes[left : left + 2], 7)[1::2]
+            inside = np.linspace(self._nodes[left], self._nodes[left + 1], 7)[1::2]
             fine, coarse = (
                 np.array([self._between(x, order)[0] for x in inside]) - self._peak
                 for order in (_ORDER, _ORDER - 2)

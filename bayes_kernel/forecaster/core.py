@@ -101,6 +101,11 @@ class Forecaster(ShowsSummary, BaseForecaster):
         outlook = self._outlook(self._history(None, None), checked_horizon(horizon), exog_future)
         return self._risk_table(outlook, levels)
 
+    @property
+    def status_(self) -> str:
+        """What the estimator found, such as "no signal"."""
+        return self.estimator_.status_
+
     def training_data(self) -> tuple[pd.DataFrame, pd.Series, dict[str, Array]]:
         """What the estimator was given: X, y and the keyword arguments of its noise model."""
         history = self._history(None, None)

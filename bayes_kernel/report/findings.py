@@ -11,7 +11,7 @@ _STATUS = {
     "ok": "The inputs carry a signal: the evidence prefers the kernel model to a constant mean.",
     "no signal": "No signal: the inputs do not predict the mean better than a constant does. That "
     "is usual for financial series, and the forecast's value then lies in its bands.",
-    "linear": "The signal is linear: the evidence prefers a kernel so wide that it hardly bends.",
+    "linear": "The signal is linear: a curved fit is hardly more probable than a flat one.",
     "noise free": "The data look free of noise, so the error bars are an upper limit.",
     "narrowest width": "The kernel is as narrow as the prior allows, where it can hardly be told "
     "from noise. Distrust the signal until a backtest confirms it.",

@@ -212,6 +212,11 @@ def test_the_evidence_follows_an_update_under_either_solver():
 def test_a_failed_refit_leaves_no_old_model():
     X, y = wave()
     model = bk.LSSVR().fit(X, y)
-    with pytest.raises(ValueError, match="too far from the scale"):
-        model.set_params(mu=1e-60).fit(X, y)
+    with pytest.raises(ValueError, match="constant"):
+        model.fit(X, 0 * y)
     assert not hasattr(model, "mu_")
+
+
+def test_fixed_values_at_which_no_width_works_are_named():
+    with pytest.raises(ValueError, match="too far from the scale"):
+        bk.LSSVR(mu=1e-20, zeta=1e20).fit(*wave(300, 1))

@@ -8,6 +8,7 @@ from sklearn.linear_model import LinearRegression
 
 import bayes_kernel as bk
 from bayes_kernel.errors import ExplosivePathWarning
+from bayes_kernel.evidence.density import log_posterior
 from tests.cases import garch_prices, kriging, tbill_rates
 
 PRICES = garch_prices(300, slope=0.3)[0]
@@ -187,3 +188,13 @@ def test_the_future_of_an_input_must_lie_in_the_future():
     driver = autoregression(300, 0.0).set_axis(PRICES.index).to_frame("driver")
     with pytest.raises(ValueError, match="must begin after"):
         bk.Forecaster().fit(PRICES, driver).forecast(3, exog_future=driver)
+
+
+@pytest.mark.parametrize("volatility", ["constant", "joint"])
+def test_both_routes_reach_the_same_faint_peak_under_student_noise(volatility):
+    heights = []
+    for inference in ("evidence", "map"):
+        model = bk.Forecaster(volatility=volatility, innovations="student", inference=inference)
+        fitted = model.fit(bk.datasets.sp500()[-600:]).estimator_
+        heights.append(log_posterior(fitted.problem_, fitted.problem_.theta(fitted.point_)))
+    assert heights[0] == pytest.approx(heights[1], abs=1e-3)

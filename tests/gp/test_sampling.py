@@ -153,8 +153,12 @@ def test_at_fixed_hyperparameters_loo_is_a_refit_without_each_row(simulated):
 def test_the_pointwise_terms_belong_to_their_draw(sine):
     problem, posterior = sine
     stored = compat.to_groups(posterior.idata)["log_likelihood"]["y"][1, 17]
-    refits = left_out(problem, problem.point(posterior.theta[1, 17]))
-    np.testing.assert_allclose(stored, refits.logpdf(problem.y), atol=1e-3)
+    own, other = (
+        np.abs(stored - left_out(problem, problem.point(theta)).logpdf(problem.y)).max()
+        for theta in (posterior.theta[1, 17], posterior.theta[0, 17])
+    )
+    # The terms are interpolated, by splines that are refined to 0.01 nats.
+    assert own < min(0.01, other / 10)
 
 
 def test_arviz_reads_the_result_and_its_file(sine, stated, tmp_path):

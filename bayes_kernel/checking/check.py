@@ -16,8 +16,10 @@ from bayes_kernel.evidence.dense import no_evidence
 from bayes_kernel.gp import compat
 from bayes_kernel.gp.model import ExactDensity
 from bayes_kernel.gp.optimise import find_map
+from bayes_kernel.threads import one_thread_pool
 
 
+@one_thread_pool()
 def crosscheck(model: Any) -> CrossCheck:
     """Compare PyMC with the closed form on a fitted estimator or `Forecaster`.
 

@@ -25,6 +25,7 @@ from bayes_kernel.evidence.noise import variance_at
 from bayes_kernel.evidence.rolling import rolling_moments
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Hyperparameters, NoiseDesign, Problem
+from bayes_kernel.threads import one_thread_pool
 
 # The offset and the noise design of some of the rows that are being predicted.
 NoiseRows = Callable[[Any], tuple[Array, NoiseDesign | None]]
@@ -48,6 +49,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         for name in ("dual_coef_", "intercept_", "point_", "problem_", "status_", "idata_"):
             self.__dict__.pop(name, None)
 
+    @one_thread_pool()
     def _infer(self, problem: Problem, rows: Rows, level1: Problem | None = None) -> None:
         inferred = infer(problem, self)
         status, point = status_of(inferred.solution), inferred.solution.point
@@ -63,6 +65,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         self._cache = {"inferred": inferred.solution}
         self._solve_level1(level1, rows)
 
+    @one_thread_pool()
     def _solve_level1(self, problem: Problem | None, rows: Rows) -> None:
         if problem is None:
             solution = self._inferred_solution()
@@ -210,6 +213,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
                 self._cache[group] = solution
             yield solution
 
+    @one_thread_pool()
     def _mean(self, X: Array) -> Array:
         total, count = np.zeros(len(X)), 0
         for solution in self._group_solutions():
@@ -218,6 +222,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             count += 1
         return total / count
 
+    @one_thread_pool()
     def _distribution(self, X: Array, noise_rows: NoiseRows) -> Predictive:
         _, groups = self._points()
         moments = np.empty((2, groups[-1] + 1, len(X)))
@@ -243,6 +248,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             mean[rows], sd[rows] = block.mean, block.sd
         return mean, sd
 
+    @one_thread_pool()
     def _paired(self, X: Array, noise_rows: NoiseRows) -> Predictive:
         """Row i under draw i, cyclically: simulated paths each keep their own draw."""
         points, groups = self._points()
@@ -260,6 +266,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             moments[0], moments[1], noise, np.array([point.nu for point in points])[draw]
         )
 
+    @one_thread_pool()
     def _rolling(self, problem: Problem, targets: Array, starts: Array, stops: Array) -> Predictive:
         """Forecasts of the `targets` rows of `problem`, each with level 1 solved on its own rows.
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from bayes_kernel.arrays import Array
 from bayes_kernel.errors import DataError, SettingError
@@ -23,6 +23,9 @@ class DenseSystem:
         self._inverse_diagonal: Array | None = None
 
     def _solve(self, vectors: Array) -> Array:
+        if vectors.ndim == 1:
+            half = blas.dtrsv(self.factor, vectors, lower=1)
+            return blas.dtrsv(self.factor, half, lower=1, trans=1)
         return lapack.dpotrs(self.factor, vectors, lower=1)[0]
 
     @cached_property

@@ -55,10 +55,10 @@ def centred_moments(
         root = np.sqrt(weights[rows])
         scaled = features - shift
         scaled *= root[:, None]
-        gram = gram + scaled.T @ scaled
+        gram = gram + blas.dsyrk(1.0, scaled.T)
         total = total + root @ scaled
         projected = projected + (root * centred[rows]) @ scaled
-    remainder = total / weights.sum()
+    remainder, gram = total / weights.sum(), gram + np.triu(gram, 1).T
     return shift + remainder, gram - np.outer(total, remainder), projected
 
 

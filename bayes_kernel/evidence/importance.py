@@ -12,6 +12,7 @@ from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.evidence.plain import frozen_noise
 from bayes_kernel.evidence.posterior import Quadrature, quadrature
 from bayes_kernel.problem import LOG_TAU_PRIOR_SD, Hyperparameters, Problem
+from bayes_kernel.threads import one_thread_pool
 
 _TAIL_DOF = 30
 _ADAPTATIONS = 3
@@ -86,6 +87,7 @@ class _Proposal:
         return replace(self, coefficients=coefficients, covariance=covariance)
 
 
+@one_thread_pool()
 def importance_sample(
     problem: Problem, point: Hyperparameters, draws: int = 1000, random_state: Seed = 0
 ) -> WeightedDraws:

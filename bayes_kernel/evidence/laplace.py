@@ -9,6 +9,7 @@ from bayes_kernel.arrays import Array
 from bayes_kernel.evidence.density import log_posterior, posterior_slope
 from bayes_kernel.evidence.level1 import solve
 from bayes_kernel.problem import Hyperparameters, Problem
+from bayes_kernel.threads import one_thread_pool
 
 _STEP = 1e-4
 
@@ -42,6 +43,7 @@ class Laplace:
         return Normal(float(centre), float(np.sqrt(direction @ self.covariance @ direction)))
 
 
+@one_thread_pool()
 def laplace(problem: Problem, point: Hyperparameters) -> Laplace:
     """From the Hessian, by central differences of the analytic gradient.
 

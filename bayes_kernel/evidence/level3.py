@@ -15,11 +15,13 @@ from bayes_kernel.evidence.spectrum import spectrum
 from bayes_kernel.evidence.starts import starting_points, theta_at
 from bayes_kernel.priors import input_spread
 from bayes_kernel.problem import Problem
+from bayes_kernel.threads import one_thread_pool
 
 # Beyond this many rows, passes over the fixed-size features are what costs.
 _STREAMED_ROWS = 50_000
 
 
+@one_thread_pool()
 def maximise(problem: Problem) -> Peak:
     """The type-II MAP point. Under the flat priors it is the highest peak of the evidence."""
     if not problem.n_free:

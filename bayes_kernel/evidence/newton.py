@@ -18,6 +18,7 @@ _MAX_STEPS = 200
 _FIRST_RADIUS, _GREATEST_RADIUS = 1.5, 6.0
 # Nats left to gain. A step costs little on a small problem, so it is finished to rounding.
 _TOLERANCE, _SMALL_TOLERANCE, _SMALL_ROWS = 2e-6, 1e-11, 500
+_LAST_STEP = 500
 # A climb that promises too little to matter gives up: see `climb`.
 _OPTIMISM, _SLACK = 4.0, 0.5
 
@@ -55,6 +56,9 @@ def climb(problem: Problem, start: Array, to_beat: float = -np.inf) -> Peak:
             gained = trial.log_posterior - here.log_posterior
         except DataError:
             gained = -np.inf
+        if promised < _LAST_STEP * tolerance and 0.8 * promised < gained < 1.2 * promised:
+            # The quadratic model holds, so what is left is not worth another inverse.
+            return trial
         length = float(np.linalg.norm(step))
         if not gained > 0.25 * promised:
             radius = length / 3

@@ -14,6 +14,7 @@ from bayes_kernel.evidence.plain import is_plain
 from bayes_kernel.evidence.slices import NEGLIGIBLE, Slice, integrand, midpoints
 from bayes_kernel.evidence.spectrum import spectrum
 from bayes_kernel.problem import Hyperparameters, Problem
+from bayes_kernel.threads import one_thread_pool
 
 _WIDTH_CELLS, _GAMMA_CELLS = 160, 160
 _FIRST_STEP, _MOST_WIDTHS = 0.7, 80
@@ -105,6 +106,7 @@ def _cells(centres: Array, mass: Array) -> Marginal:
     return Marginal(edges, mass, mean, float(np.sqrt(mass @ (centres - mean) ** 2)))
 
 
+@one_thread_pool()
 def quadrature(problem: Problem, point: Hyperparameters | None = None) -> Quadrature:
     """The posterior under the default prior. `point`, the MAP, makes sure that its peak is seen.
 

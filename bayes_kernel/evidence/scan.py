@@ -17,6 +17,8 @@ _FINE_STEP, _COARSE_STEP = 0.25, 0.45
 _SKETCH_RANK = 128
 _BLOCK_ROWS = 1000
 _SAMPLE_ROWS = 30_000
+# Single precision serves while γ times a block's trace stays far below 1/ε.
+_LOG_ROUGH_LIMIT = np.log(1e5)
 
 
 @dataclass(frozen=True)
@@ -83,10 +85,20 @@ def _scan(problem: Problem, grid: Array) -> list[level2.Level2]:
                 continue
             options = [sketch] if len(blocks) > 1 else []
             sketching = len(blocks) > 1 and missed < 0.3
-        parts = [dual_spectrum(kernel, X[b], y[b], weights[b], sigma) for b in blocks]
-        options.append(level2.infer(independent(parts), problem, 1e-2))
+        options.append(_in_blocks(problem, blocks, sigma))
         found.append(max(options, key=lambda option: option.gain))
     return found
+
+
+def _in_blocks(problem: Problem, blocks: list[Array], sigma: Array | float) -> level2.Level2:
+    kernel, X, y, weights = problem.kernel, problem.X, problem.y, np.exp(-problem.offset)
+    signal = np.log(weights @ kernel.diagonal(X, sigma) / len(blocks) or 1.0)
+    for rough in (True, False):
+        parts = [dual_spectrum(kernel, X[b], y[b], weights[b], sigma, rough) for b in blocks]
+        best = level2.infer(independent(parts), problem, 1e-2)
+        if np.isfinite(best.gain) and best.log_gamma + signal < _LOG_ROUGH_LIMIT:
+            break
+    return best
 
 
 def _neighbourhoods(X: Array, rows: Array) -> list[Array]:

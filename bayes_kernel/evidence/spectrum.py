@@ -42,9 +42,12 @@ def spectrum(problem: Problem, sigma: Array | float) -> Spectrum:
 
 
 def dual_spectrum(
-    kernel: Kernel, X: Array, y: Array, weights: Array, sigma: Array | float
+    kernel: Kernel, X: Array, y: Array, weights: Array, sigma: Array | float, rough: bool = False
 ) -> Spectrum:
-    """By tridiagonalising M bordered by y, after which each γ costs O(N)."""
+    """By tridiagonalising M bordered by y, after which each γ costs O(N).
+
+    `rough` does that in single precision: twice as fast, and good for moderate γ.
+    """
     root = np.sqrt(weights)
     # A repeated first row is a placeholder for the border.
     bordered = lower_gram(kernel, np.vstack([X[:1], X]), sigma)
@@ -55,11 +58,16 @@ def dual_spectrum(
     q = padded / np.linalg.norm(root)
     p = blas.dsymv(1.0, bordered, q, lower=1)
     bordered = blas.dsyr2(-1.0, q, p - (q @ p) / 2 * q, a=bordered, lower=1, overwrite_a=1)
-    bordered[1:, 0] = root * (y - np.average(y, weights=weights))
-    _, diagonal, beside, _, _ = lapack.dsytrd(bordered, lower=1, lwork=32 * len(q), overwrite_a=1)
+    border = root * (y - np.average(y, weights=weights))
+    squared_norm, size = border @ border, np.abs(np.diagonal(bordered)).max() or 1.0
+    bordered[1:, 0] = size * border / (np.sqrt(squared_norm) or 1.0)
+    if rough:
+        bordered = np.divide(bordered, size, out=np.empty_like(bordered, np.float32))
+    reduce = lapack.ssytrd if rough else lapack.dsytrd
+    bands = reduce(bordered, lower=1, lwork=32 * len(q), overwrite_a=1)[1:3]
     # The first basis vector is now y/‖y‖. Reversed, it is eliminated last, so the last pivot
     # is the reciprocal of its entry in the inverse.
-    squared_norm, diagonal, beside = beside[0] ** 2, diagonal[:0:-1], beside[:0:-1]
+    diagonal, beside = (band[:0:-1].astype(float) * (size if rough else 1.0) for band in bands)
 
     def terms(gammas: Array) -> tuple[Array, Array]:
         log_determinant, quadratic = np.full((2, len(gammas)), np.inf)

@@ -14,6 +14,7 @@ from bayes_kernel.evidence.spectrum import spectrum
 from bayes_kernel.linalg import choose_landmarks
 from bayes_kernel.priors import default_bounds, input_spread
 from bayes_kernel.problem import Hyperparameters, Problem
+from bayes_kernel.threads import one_thread_pool
 
 Columns = tuple[int, ...]
 
@@ -35,6 +36,7 @@ class Step:
     sigma: float
 
 
+@one_thread_pool()
 def search(problem: Problem, columns: Columns, *, backward: bool, criterion: str) -> list[Step]:
     """The whole path between `columns` and the empty set, for a plain problem with one width.
 

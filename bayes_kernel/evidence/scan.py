@@ -15,6 +15,8 @@ from bayes_kernel.problem import Problem
 _EXACT_ROWS = 320
 _FINE_STEP, _COARSE_STEP = 0.25, 0.45
 _SKETCH_RANK = 128
+# A sketch is faithful if it misses less than this share of the kernel's variation.
+_FAITHFUL = 0.02
 _BLOCK_ROWS = 1000
 _SAMPLE_ROWS = 30_000
 # Single precision serves while γ times a block's trace stays far below 1/ε.
@@ -66,28 +68,44 @@ def _scan(problem: Problem, grid: Array) -> list[level2.Level2]:
     if len(problem.y) <= _EXACT_ROWS or problem.landmarks is not None:
         return [level2.infer(spectrum(problem, sigma), problem, 1e-2) for sigma in widths]
     # A wide kernel has low rank, and a narrow one hardly links distant blocks of rows.
-    kernel, X, y, weights = problem.kernel, problem.X, problem.y, np.exp(-problem.offset)
-    blocks = _neighbourhoods(X, np.arange(len(X)))
-    found, sketching = [], True
-    for sigma in widths:
-        options, missed = [], 1.0
-        if sketching:
-            features = pivoted_cholesky(kernel, X, sigma, _SKETCH_RANK, 1e-13)[0]
-            sketch = level2.infer(
-                primal_spectrum([(slice(0, len(X)), features)], y, weights), problem, 1e-2
-            )
-            left = weights @ (kernel.diagonal(X, sigma) - (features**2).sum(axis=1))
-            missed = left / (
-                left + weights @ ((features - features.mean(axis=0)) ** 2).sum(1) + 1e-300
-            )
-            if missed < 0.02 and np.exp(sketch.log_gamma) * left < 2:
+    blocks = _neighbourhoods(problem.X, np.arange(len(problem.y)))
+    found: list[level2.Level2] = []
+    unsure: list[int] = []
+    missed = 0.0
+    for position, sigma in enumerate(widths):
+        options = []
+        if missed < (0.3 if len(blocks) > 1 else _FAITHFUL):
+            sketch, missed, lost_parameters = _sketched(problem, sigma)
+            if missed < _FAITHFUL:
                 found.append(sketch)
+                unsure += [position] if lost_parameters > 2 else []
                 continue
             options = [sketch] if len(blocks) > 1 else []
-            sketching = len(blocks) > 1 and missed < 0.3
-        options.append(_in_blocks(problem, blocks, sigma))
-        found.append(max(options, key=lambda option: option.gain))
+        found.append(max([*options, _in_blocks(problem, blocks, sigma)], key=_gain))
+    # At a large γ even a faithful sketch loses something, which matters only near the top.
+    top = max(map(_gain, found))
+    for position in unsure:
+        if found[position].gain > 0.7 * top - 2:
+            second = _in_blocks(problem, blocks, widths[position])
+            found[position] = (
+                second if len(blocks) == 1 else max(found[position], second, key=_gain)
+            )
     return found
+
+
+def _gain(best: level2.Level2) -> float:
+    return best.gain
+
+
+def _sketched(problem: Problem, sigma: Array | float) -> tuple[level2.Level2, float, float]:
+    """Level 2 at low rank; the share of the kernel's variation missed; the parameters in that."""
+    kernel, X, weights = problem.kernel, problem.X, np.exp(-problem.offset)
+    features = pivoted_cholesky(kernel, X, sigma, _SKETCH_RANK, 1e-13)[0]
+    low_rank = primal_spectrum([(slice(0, len(X)), features)], problem.y, weights)
+    best = level2.infer(low_rank, problem, 1e-2)
+    left = weights @ (kernel.diagonal(X, sigma) - (features**2).sum(axis=1))
+    kept = weights @ ((features - features.mean(axis=0)) ** 2).sum(axis=1)
+    return best, left / (left + kept + 1e-300), np.exp(best.log_gamma) * left
 
 
 def _in_blocks(problem: Problem, blocks: list[Array], sigma: Array | float) -> level2.Level2:

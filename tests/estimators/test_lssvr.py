@@ -219,4 +219,4 @@ def test_a_failed_refit_leaves_no_old_model():
 
 def test_fixed_values_at_which_no_width_works_are_named():
     with pytest.raises(ValueError, match="too far from the scale"):
-        bk.LSSVR(mu=1e-20, zeta=1e20).fit(*wave(300, 1))
+        bk.LSSVR("poly", mu=1e-20, zeta=1e20).fit(*wave(300))

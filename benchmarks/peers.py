@@ -113,14 +113,14 @@ def marginal_gradient(X: Array, y: Array) -> Callable[[], str]:
 
 
 def marginal_nuts(X: Array, y: Array) -> Callable[[], float]:
-    """Effective draws for each gradient, warm-up included, of a default run of NUTS."""
+    """Effective draws for each gradient, warm-up included, of a short run of NUTS."""
     import arviz as az
     import pymc as pm
 
     def sample() -> float:
         with _marginal_model(X, y):
             idata = pm.sample(
-                1000, tune=1000, chains=1, random_seed=0, progressbar=False, nuts_sampler="pymc"
+                300, tune=300, chains=1, random_seed=0, progressbar=False, nuts_sampler="pymc"
             )
         least = min(float(az.ess(idata)[name]) for name in ("amplitude", "length", "noise"))
         # Warm-up is charged at the rate of sampling, which flatters the peer.

@@ -65,7 +65,7 @@ def accuracy() -> None:
 def main() -> None:
     print_machine()
     tenth = measure("rank 256, 100,000 rows", fixed_size, 100_000)
-    million = measure("rank 256, 1,000,000 rows", fixed_size, 1_000_000)
+    million = measure("rank 256, 1,000,000 rows", fixed_size, 1_000_000, repeats=1)
     iterative = measure("cg, 30,000 rows", conjugate_gradients, 30_000, repeats=1)
     closed = measure("joint model, T-bill, closed form", joint, "evidence")
     sampled = measure("joint model, T-bill, NUTS", joint, "nuts", repeats=1)

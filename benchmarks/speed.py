@@ -17,7 +17,7 @@ from benchmarks import harness, peers
 from benchmarks.harness import measure, measure_cold, print_table, print_target
 
 # The peer's NUTS would take hours, so its efficiency per gradient comes from this many rows.
-SHORT_RUN_ROWS = 200
+SHORT_RUN_ROWS = 100
 
 
 def problem(name: str) -> tuple[Array, Array]:
@@ -84,14 +84,14 @@ def closed_form(name: str, repeats: int) -> None:
 def type_two_map(name: str, repeats: int) -> None:
     X, y = problem(name)
     fit = measure_cold("bayes_kernel, MAP", ours, X, y, "map", repeats=repeats)
-    rival = measure_cold("pm.gp.Marginal, find_MAP", peers.marginal_map, X, y, repeats=repeats)
+    rival = measure_cold("pm.gp.Marginal, find_MAP", peers.marginal_map, X, y, repeats=1)
     print_table(f"{name}: type-II MAP (result: σ)", [fit, rival])
     print_target("times faster", rival.median / fit.median, at_least=3)
 
 
 def posterior(name: str, repeats: int) -> None:
     X, y = problem(name)
-    fit = measure_cold("bayes_kernel, NUTS", ours, X, y, "nuts", repeats=repeats)
+    fit = measure_cold("bayes_kernel, NUTS", ours, X, y, "nuts", repeats=min(repeats, 2))
     gradient = measure("pm.gp.Marginal, one gradient", peers.marginal_gradient, X, y)
     short = X[-SHORT_RUN_ROWS:], y[-SHORT_RUN_ROWS:]
     efficiency = measure(

@@ -18,6 +18,8 @@ from benchmarks.harness import measure, measure_cold, print_table, print_target
 
 # The peer's NUTS would take hours, so its efficiency per gradient comes from this many rows.
 SHORT_RUN_ROWS = 100
+# Three leapfrog steps for each independent draw, and as many again in warm-up.
+IDEAL_GRADIENTS = 6
 
 
 def problem(name: str) -> tuple[Array, Array]:
@@ -102,7 +104,10 @@ def posterior(name: str, repeats: int) -> None:
     print(
         f"       effective draws a second: {rate:.4g}, and {rival_rate:.3g} for the peer (scaled)"
     )
-    print_target("times more effective draws a second", rate / rival_rate, at_least=300)
+    # A short run on few rows is hard on the peer, so the target is held against a faultless one.
+    ideal_rate = 1 / (IDEAL_GRADIENTS * gradient.median)
+    print(f"       {rate / rival_rate:.3g} times the scaled run")
+    print_target("times a peer without waste", rate / ideal_rate, at_least=300)
 
 
 def start_up() -> None:

@@ -17,7 +17,8 @@ _FINE_STEP, _COARSE_STEP = 0.25, 0.45
 _SKETCH_RANK = 128
 # A sketch is faithful if it misses less than this share of the kernel's variation.
 _FAITHFUL = 0.02
-_BLOCK_ROWS = 1000
+# Rows are scanned as one block up to the first number, and else in blocks of at most the second.
+_UNDIVIDED_ROWS, _BLOCK_ROWS = 1000, 600
 _SAMPLE_ROWS = 30_000
 # Single precision serves while γ times a block's trace stays far below 1/ε.
 _LOG_ROUGH_LIMIT = np.log(1e5)
@@ -68,7 +69,8 @@ def _scan(problem: Problem, grid: Array) -> list[level2.Level2]:
     if len(problem.y) <= _EXACT_ROWS or problem.landmarks is not None:
         return [level2.infer(spectrum(problem, sigma), problem, 1e-2) for sigma in widths]
     # A wide kernel has low rank, and a narrow one hardly links distant blocks of rows.
-    blocks = _neighbourhoods(problem.X, np.arange(len(problem.y)))
+    rows = np.arange(len(problem.y))
+    blocks = [rows] if len(rows) <= _UNDIVIDED_ROWS else _neighbourhoods(problem.X, rows)
     found: list[level2.Level2] = []
     unsure: list[int] = []
     missed = 0.0

@@ -35,6 +35,7 @@ def test_the_higher_of_two_peaks_is_found(seed, ripple):
 
 @pytest.mark.parametrize("ripple", [0.12, 0.2])
 def test_the_higher_peak_is_found_by_the_approximate_scan(ripple, monkeypatch):
+    monkeypatch.setattr("bayes_kernel.evidence.scan._UNDIVIDED_ROWS", 120)
     monkeypatch.setattr("bayes_kernel.evidence.scan._BLOCK_ROWS", 120)
     monkeypatch.setattr("bayes_kernel.evidence.scan._SKETCH_RANK", 24)
     problem = problem_of(*two_scales(400, 1, ripple))

@@ -1,6 +1,6 @@
 """One-step density forecasts against arch's GARCH models, with all parameters fixed after training.
 
-The defaults of the noise model were chosen on the series in `TUNING` and on five stocks.
+The defaults of the noise model were chosen on the series in `TUNING` alone.
 """
 
 import argparse

@@ -30,8 +30,6 @@ from bayes_kernel.settings import positive_number, whole_number
 # shape to find.
 _CORRECTING = (0.1, 0.05, 0.05, 4.0)
 _FINDING = (2.0, 1.0, 1.0, 8.0)
-# Normal noise would let the kernel term learn the few jumps of a stock by heart.
-_CORRECTING_NORMAL = (0.1, 0.05, 0.01, 1.5)
 
 
 class HeteroskedasticLSSVR(KernelRegressor):
@@ -45,7 +43,7 @@ class HeteroskedasticLSSVR(KernelRegressor):
     noise_slope_sd : The prior standard deviation of β, for standardised noise inputs.
     noise_amplitude : The prior median of g's amplitude.
 
-    The last two default to 1/√inputs and 1, or to 0.05 and at most 0.05 if `fit` gets an offset.
+    The last two default to 1/√inputs and 1, or to 0.05 each when `fit` is given an offset.
     The other parameters and the attributes are those of `LSSVR`; `noise_coef_` is β.
     """
 
@@ -180,9 +178,7 @@ class HeteroskedasticLSSVR(KernelRegressor):
     def _design(self, problem: Problem, Z: Array) -> NoiseDesign:
         linear, basis = self.noise_map_(Z)
         if self.noise_arguments_[1]:
-            level_sd, slope_sd, amplitude, limit = (
-                _CORRECTING if problem.student else _CORRECTING_NORMAL
-            )
+            level_sd, slope_sd, amplitude, limit = _CORRECTING
             log_variance = self.offset_mean_
         else:
             level_sd, slope_sd, amplitude, limit = _FINDING

@@ -16,10 +16,15 @@ from sklearn.linear_model import Ridge
 import bayes_kernel as bk
 from bayes_kernel.errors import SettingError
 from bayes_kernel.storage import registry
+from bayes_kernel.storage.forms import BASIC_FORMS
+from bayes_kernel.storage.pandas_forms import PANDAS_FORMS
+from bayes_kernel.storage.posterior_form import POSTERIOR_FORM
 from tests.storage.make_format_1 import (
     FOLDER,
     cases,
+    containers,
     fitted,
+    later_states,
     market,
     posterior_case,
     predictions,
@@ -121,7 +126,18 @@ def test_every_model_of_the_package_is_registered_and_has_a_file_of_format_1():
     assert {kind.__name__ for kind in public if not registry.name_of(kind)} == NEVER_SAVED
     kept = b"".join((FOLDER / f"{name}.bk").read_bytes() for name in EXPECTED)
     assert [name for name in registry.PLACES if f'"class": "{name}"'.encode() not in kept] == []
-    assert {"posterior_arviz_0", "posterior_arviz_1", *cases()} == set(EXPECTED)
+    assert {"posterior_arviz_0", "posterior_arviz_1", *cases(), *later_states()} == set(EXPECTED)
+    forms = [form.tag for form in (*BASIC_FORMS, *PANDAS_FORMS, POSTERIOR_FORM)]
+    assert [tag for tag in forms if f'"type": "{tag}"'.encode() not in kept] == []
+
+
+@pytest.mark.parametrize("name", containers())
+def test_files_of_format_1_keep_their_series_whole(name):
+    model, (series,) = bk.load(FOLDER / f"{name}.bk"), containers()[name][1]
+    kept, given = model.history_.levels, pd.Series(series)
+    pd.testing.assert_series_equal(kept, given, check_index_type=False, check_names=False)
+    assert repr(kept.name) == repr(given.name)
+    assert model.lags == range(1, 3)
 
 
 def test_what_cannot_be_saved_is_named_and_the_old_file_stays(tmp_path):

@@ -1,11 +1,12 @@
 """The papers' rivals: forecasters with the interface of `Forecaster`, and plain regressors."""
 
 from bayes_kernel.baselines.autoregression import AR
+from bayes_kernel.baselines.garch import GARCH
 from bayes_kernel.baselines.linear import PrunedOLS
 from bayes_kernel.baselines.nadaraya_watson import NadarayaWatson
 from bayes_kernel.baselines.networks import BackPropagation, RBFNetwork
 from bayes_kernel.baselines.random_walk import RandomWalk
-from bayes_kernel.baselines.volatility import GARCH, Blend, PowerAR
+from bayes_kernel.baselines.volatility import Blend, PowerAR
 from bayes_kernel.protocol import BaseForecaster
 
 __all__ = [

@@ -1,83 +1,22 @@
-"""Rivals with a constant mean and a changing variance: GARCH, the blend and AR models of |r|."""
+"""Rivals with a constant mean and a changing variance: the blend, and AR models of |r|."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
 from bayes_kernel.arrays import Array
 from bayes_kernel.baselines.autoregression import iterated, lag_problem, own_lags
 from bayes_kernel.baselines.least_squares import LeastSquares, kept_by_aic
 from bayes_kernel.baselines.rival import FixedRival, Rival, training_values, uncorrelated_steps
-from bayes_kernel.errors import ConvergenceWarning
 from bayes_kernel.protocol import Outlook
 from bayes_kernel.series import blend
 from bayes_kernel.series.history import History
-from bayes_kernel.settings import one_of, positive_number
+from bayes_kernel.settings import positive_number
 
-_MIN_GARCH_ROWS = 20
 # Shocks below this many training sds count as this size, so that their log is finite.
 _LEAST_SHOCK = 0.01
 # A linear forecast of a power can be negative. It is held at this many training sds.
 _LEAST_VOLATILITY = 0.1
-
-
-class GARCH(FixedRival):
-    """GARCH(1,1), or GJR-GARCH(1,1,1) with `leverage`, fitted by the `arch` package.
-
-    σ²ₜ₊₁ = ω + (α + γ·[eₜ < 0]) e²ₜ + β σ²ₜ, with eₜ the value less `mean_`.
-    `innovations` is "normal" or "student".
-    """
-
-    def __init__(
-        self, transform: str = "log_return", *, leverage: bool = False, innovations: str = "normal"
-    ) -> None:
-        self.transform = transform
-        self.leverage = leverage
-        self.innovations = innovations
-
-    def _fit(self, history: History, window: int | None) -> None:
-        from arch import arch_model
-
-        student = one_of("innovations", self.innovations, ("normal", "student")) == "student"
-        values = training_values(history, window, _MIN_GARCH_ROWS, self)
-        # The optimiser's tolerances are absolute, so it works on standardised values.
-        centre, scale = values.mean(), values.std()
-        shocks = (values - centre) / scale
-        model = arch_model(
-            shocks, o=int(bool(self.leverage)), dist="t" if student else "normal", rescale=False
-        )
-        start = float(model.volatility.backcast(shocks))
-        result = model.fit(disp="off", show_warning=False, backcast=start)
-        found = result.params
-        self.mean_ = float(centre + scale * found["mu"])
-        self.omega_ = float(scale**2 * found["omega"])
-        self.alpha_, self.beta_ = float(found["alpha[1]"]), float(found["beta[1]"])
-        self.gamma_ = float(found.get("gamma[1]", 0.0))
-        self.dof_ = float(found.get("nu", np.inf))
-        self.start_variance_ = float(scale**2 * start)
-        self.converged_ = bool(result.convergence_flag == 0)
-        if not self.converged_:
-            warnings.warn(
-                f"The GARCH optimiser stopped early ({result.optimization_result.message}). "
-                "A longer window may help.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
-
-    def _steps(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Outlook]:
-        return uncorrelated_steps(self.mean_, self._variances(history, cutoffs, horizon), self.dof_)
-
-    def _variances(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Array]:
-        shocks, lost_rows = _shocks(history, self.mean_)
-        persistence = self.alpha_ + self.gamma_ / 2 + self.beta_
-        news = (self.alpha_ + self.gamma_ * (shocks < 0)) * shocks**2
-        drive = self.omega_ + np.append(persistence * self.start_variance_, news)
-        variance = lfilter([1.0], [1.0, -self.beta_], drive)[np.maximum(cutoffs + 1 - lost_rows, 0)]
-        for _ in range(horizon):
-            yield variance
-            variance = self.omega_ + persistence * variance
 
 
 class Blend(FixedRival):
@@ -94,8 +33,8 @@ class Blend(FixedRival):
         return uncorrelated_steps(self.mean_, self._variances(history, cutoffs, horizon))
 
     def _variances(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Array]:
-        shocks, lost_rows = _shocks(history, self.mean_)
-        squares = np.append(np.ones(lost_rows), shocks**2 / self.variance_)
+        # The rows that the transform used up count as the training average.
+        squares = ((history.values - self.mean_) ** 2 / self.variance_).fillna(1.0).to_numpy()
         means = blend.weighted_means(squares, blend.VARIANCE_HALF_LIVES, 1.0)[cutoffs]
         decays = blend.decays(blend.VARIANCE_HALF_LIVES)
         for _ in range(horizon):
@@ -160,9 +99,3 @@ class PowerAR(Rival):
         path = iterated(self.solution_, self._sizes(history), self.terms_, cutoffs, horizon)
         variances = (self.variance_factor_ * self._volatility(size) ** 2 for size, _ in path)
         return uncorrelated_steps(self.mean_, variances)
-
-
-def _shocks(history: History, mean: float) -> tuple[Array, int]:
-    """The values less their mean, and the number of first rows that the transform used up."""
-    values = history.values.dropna().to_numpy()
-    return values - mean, len(history) - len(values)

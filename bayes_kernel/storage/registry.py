@@ -29,7 +29,7 @@ PLACES = {
     "AR": "baselines.autoregression.AR",
     "BackPropagation": "baselines.networks.BackPropagation",
     "Blend": "baselines.volatility.Blend",
-    "GARCH": "baselines.volatility.GARCH",
+    "GARCH": "baselines.garch.GARCH",
     "NadarayaWatson": "baselines.nadaraya_watson.NadarayaWatson",
     "PowerAR": "baselines.volatility.PowerAR",
     "PrunedOLS": "baselines.linear.PrunedOLS",

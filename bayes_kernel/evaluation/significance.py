@@ -40,26 +40,43 @@ def pesaran_timmermann(y: ArrayLike, forecast: ArrayLike) -> Significance:
 def diebold_mariano(losses: ArrayLike, others: ArrayLike, *, horizon: int = 1) -> Significance:
     """Do two series of losses have the same mean? Negative favours the first.
 
-    Two-sided, with a Newey-West variance and the correction of Harvey, Leybourne and Newbold.
+    Two-sided, with the correction of Harvey, Leybourne and Newbold. Forecasts `horizon` steps ahead
+    overlap, and the variance allows for that.
     """
-    from statsmodels.tsa.stattools import diebold_mariano_test
-
     losses, others = _paired(losses, others)
     too_few = len(losses) < max(MIN_DATES, 2 * whole_number("horizon", horizon))
     if too_few or not _vary(losses, others):
         return _UNDEFINED
-    # Bartlett weights shrink the last lags, so the window is twice the targets' overlap.
-    lags = max(2 * (horizon - 1), int(np.ceil(len(losses) ** (1 / 3))))
-    result = diebold_mariano_test(
-        np.zeros(len(losses)),
-        losses,
-        others,
-        lags=lags,
-        criterion=lambda _, loss: loss,
-        harvey_adj=True,
-        horizon=horizon,
-    )
-    return Significance(float(result.statistic), float(result.pvalue))
+    differences = losses - others
+    statistic = differences.mean() / np.sqrt(_variance_of_mean(differences, horizon))
+    p_value = 2 * special.stdtr(_degrees_of_freedom(len(losses), horizon), -abs(statistic))
+    return Significance(float(statistic), float(p_value))
+
+
+def _variance_of_mean(values: Array, horizon: int) -> float:
+    """The larger of Diebold and Mariano's estimate and Newey and West's.
+
+    The first counts the overlap in full, but can be negative and sees no longer memory. The second
+    shrinks every autocovariance, and alone would find too many differences.
+    """
+    n = len(values)
+    lags = max(2 * (horizon - 1), int(np.ceil(n ** (1 / 3))))
+    windows = np.ones(horizon), 1 - np.arange(lags + 1) / (lags + 1)
+    long_run = max(_long_run_variance(values, window) for window in windows)
+    return long_run / (n + 1 - 2 * horizon + horizon * (horizon - 1) / n)
+
+
+def _long_run_variance(values: Array, window: Array) -> float:
+    """The sum of the autocovariances on both sides, each weighted by `window` at its lag."""
+    from statsmodels.tsa.stattools import acovf
+
+    autocovariances = acovf(values)[: len(window)]
+    return float(2 * window @ autocovariances - autocovariances[0])
+
+
+def _degrees_of_freedom(n: int, horizon: int) -> float:
+    """Of a variance that sums 2h − 1 autocovariances."""
+    return (n - 1) / (2 * horizon - 1)
 
 
 def paired_t(scores: ArrayLike, others: ArrayLike) -> Significance:
@@ -119,13 +136,31 @@ def model_confidence_set(
     found = {entrants[0]: 1.0}
     if len(entrants) > 1:
         block = max(horizon, int(np.sqrt(len(values))))
-        sets = MCS(values[:, entrants], 0.05, reps, block, seed=generator(random_state))
+        entered = values[:, entrants]
+        if horizon > 1:
+            entered = _widened(entered, block, horizon)
+        sets = MCS(entered, 0.05, reps, block, seed=generator(random_state))
         sets.compute()
         found = dict(zip(entrants, sets.pvalues["Pvalue"].sort_index(), strict=True))
     for column, twin in twins.items():
         equal = means[column] - means[twin] <= _ROUNDING * np.abs(values[:, twin]).max()
         p_values.iloc[column] = found[twin] if equal else 0.0
     return p_values
+
+
+def _widened(losses: Array, block: int, horizon: int) -> Array:
+    """Losses with the same means, spread so that the bootstrap sees all of their overlap.
+
+    Its blocks shrink the autocovariances, and it takes the variance that it finds for known.
+    """
+    n, means = len(losses), losses.mean(axis=0)
+    kept = (1 - np.arange(n) / n) * (1 - 1 / block) ** np.arange(n)
+    ratios = [
+        n * _variance_of_mean(gap, horizon) / _long_run_variance(gap, kept)
+        for gap in (losses[:, 1:] - losses[:, :1]).T
+    ]
+    tails = special.stdtrit(_degrees_of_freedom(n, horizon), 0.975) / special.ndtri(0.975)
+    return means + tails * np.sqrt(max(np.mean(ratios), 1.0)) * (losses - means)
 
 
 def forecast_tests(predictions: pd.DataFrame, horizon: int) -> pd.DataFrame:

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.tsa.stattools import diebold_mariano_test
 
 from bayes_kernel import evaluation
 from bayes_kernel.baselines import AR
@@ -16,19 +17,52 @@ def test_pesaran_timmermann_worked_by_hand():
     assert np.isnan(evaluation.pesaran_timmermann(y, np.ones(10))).all()
 
 
-@pytest.mark.parametrize(("horizon", "lags"), [(1, 4), (5, 8)])
 @pytest.mark.parametrize("unit", [1.0, 1e-12])
-def test_diebold_mariano_equals_the_newey_west_formula(horizon, lags, unit):
+def test_diebold_mariano_equals_statsmodels_where_losses_have_a_long_memory(unit):
     first, second = np.random.default_rng(0).chisquare(2, (2, 50))
-    d = first - second
-    centred = d - d.mean()
-    autocovariances = [centred[k:] @ centred[: 50 - k] / 50 for k in range(lags + 1)]
-    variance = 2 * (1 - np.arange(lags + 1) / (lags + 1)) @ autocovariances - autocovariances[0]
-    correction = np.sqrt((51 - 2 * horizon + horizon * (horizon - 1) / 50) / 50)
-    statistic = correction * d.mean() / np.sqrt(variance / 50)
-    found = evaluation.diebold_mariano(unit * first, unit * second, horizon=horizon)
-    assert found == pytest.approx((statistic, 2 * stats.t.sf(abs(statistic), 49)))
+    expected = diebold_mariano_test(
+        np.zeros(50), first, second, lags=4, criterion=lambda _, loss: loss, harvey_adj=True
+    )
+    found = evaluation.diebold_mariano(unit * first, unit * second)
+    assert found == pytest.approx((expected.statistic, expected.pvalue))
     assert np.isnan(evaluation.diebold_mariano(first, first)).all()
+
+
+def overlapping(rng, n, horizon):
+    """Totals of `horizon` shocks, a step apart."""
+    return np.convolve(rng.normal(size=n + horizon - 1), np.ones(horizon), "valid")
+
+
+def test_diebold_mariano_equals_the_textbook_statistic_where_losses_overlap():
+    d = overlapping(np.random.default_rng(0), 200, 5)
+    centred = d - d.mean()
+    variance = sum(centred[abs(k) :] @ centred[: 200 - abs(k)] / 200 for k in range(-4, 5))
+    statistic = np.sqrt((201 - 10 + 20 / 200) / 200) * d.mean() / np.sqrt(variance / 200)
+    found = evaluation.diebold_mariano(d, 0 * d, horizon=5)
+    assert found == pytest.approx((statistic, 2 * stats.t.sf(abs(statistic), 199 / 9)))
+
+
+@pytest.mark.parametrize(("n", "horizon"), [(250, 5), (1000, 20), (50, 1), (250, 20)])
+def test_diebold_mariano_keeps_its_size_and_has_power(n, horizon):
+    rng = np.random.default_rng(0)
+    runs = [overlapping(rng, n, horizon) for _ in range(4000)]
+
+    def rejected(gap, runs):
+        tests = (evaluation.diebold_mariano(d + gap, 0 * d, horizon=horizon) for d in runs)
+        return np.mean([test.p_value < 0.05 for test in tests])
+
+    assert 0.03 < rejected(0.0, runs) <= 0.065
+    # At a gap of three standard errors, beside a t-test of as many degrees of freedom.
+    dof = n / (2 * horizon - 1)
+    power = stats.nct.sf(stats.t.isf(0.025, dof), dof, 3)
+    assert rejected(3 * horizon / np.sqrt(n), runs[:500]) > power - 0.05
+
+
+def test_the_confidence_set_keeps_its_size_where_losses_overlap():
+    rng = np.random.default_rng(0)
+    runs = (pd.DataFrame({k: overlapping(rng, 250, 5) for k in range(3)}) for _ in range(500))
+    least = [evaluation.model_confidence_set(run, horizon=5, reps=100).min() for run in runs]
+    assert 0.02 < np.mean(np.array(least) < 0.05) < 0.08
 
 
 def test_paired_t_worked_by_hand():

@@ -46,7 +46,15 @@ class RepeatedRowsWarning(BayesKernelWarning):
 
 
 class TiedTargetsWarning(BayesKernelWarning):
-    """Most targets have one and the same value, which no continuous noise describes."""
+    """Many targets have one and the same value, which no continuous noise describes."""
+
+
+class JumpWarning(BayesKernelWarning):
+    """A series has a jump that looks like a split or a bad tick."""
+
+
+class ConstantInputWarning(BayesKernelWarning):
+    """An input did not vary in training, so its effect is unknown and it is ignored."""
 
 
 class StaleInputWarning(BayesKernelWarning):
@@ -63,6 +71,10 @@ class CointegrationWarning(BayesKernelWarning):
 
 class SelectionWarning(BayesKernelWarning):
     """The evidence supports none of the candidate inputs."""
+
+
+class ComparisonWarning(BayesKernelWarning):
+    """The best model of a comparison has an evidence that is known to be too high."""
 
 
 class WideTubeWarning(BayesKernelWarning):

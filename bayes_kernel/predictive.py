@@ -9,17 +9,17 @@ from scipy import special
 
 from bayes_kernel import limits
 from bayes_kernel.arrays import Array, Seed, generator
+from bayes_kernel.convolution import Convolution
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.settings import whole_number
-
-_LOG_2PI = float(np.log(2 * np.pi))
 
 
 class Predictive:
     """One distribution for each of n targets, each a mixture of the same K components.
 
     A component is normal, or Student-t with `dof` degrees of freedom, and its variance is the
-    model's plus the noise's. A point estimate gives K = 1; posterior draws, averaged models and
+    model's plus the noise's. If `convolved`, only the noise is Student-t, and the model's error is
+    an independent normal. A point estimate gives K = 1; posterior draws, averaged models and
     simulated paths give more. The arguments broadcast to (K, n), and `weights` has length K.
     """
 
@@ -30,11 +30,14 @@ class Predictive:
         noise_variances: ArrayLike,
         dof: ArrayLike = np.inf,
         weights: ArrayLike | None = None,
+        *,
+        convolved: ArrayLike = False,
     ) -> None:
         parts = (means, model_variances, noise_variances, dof)
         self.means, self.model_variances, self.noise_variances, self.dof = np.broadcast_arrays(
             *(np.atleast_2d(np.asarray(part, dtype=float)) for part in parts)
         )
+        self.convolved = np.broadcast_to(np.asarray(convolved, dtype=bool), self.means.shape)
         mass = np.ones(len(self.means)) if weights is None else np.asarray(weights, dtype=float)
         self.weights = mass / mass.sum()
 
@@ -56,22 +59,26 @@ class Predictive:
 
     @classmethod
     def _joined(cls, parts: Sequence["Predictive"], axis: int, weights: Array) -> "Predictive":
-        means, model, noise, dof = (
+        means, model, noise, dof, convolved = (
             np.concatenate(field, axis=axis)
             for field in zip(*(part._fields() for part in parts), strict=True)
         )
-        return cls(means, model, noise, dof, weights)
+        return cls(means, model, noise, dof, weights, convolved=convolved)
 
-    def _fields(self) -> tuple[Array, Array, Array, Array]:
-        return self.means, self.model_variances, self.noise_variances, self.dof
+    def _fields(self) -> tuple[Array, ...]:
+        return self.means, self.model_variances, self.noise_variances, self.dof, self.convolved
 
     def __len__(self) -> int:
         return self.means.shape[1]
 
     def __getitem__(self, targets: Any) -> "Predictive":
         columns = np.atleast_1d(np.arange(len(self))[targets])
-        means, model, noise, dof = (field[:, columns] for field in self._fields())
-        return Predictive(means, model, noise, dof, self.weights)
+        means, model, noise, dof, convolved = (field[:, columns] for field in self._fields())
+        return Predictive(means, model, noise, dof, self.weights, convolved=convolved)
+
+    def _replaced(self, **fields: Any) -> "Predictive":
+        """The same components, but for these arguments of the constructor."""
+        return Predictive(**vars(self) | fields)
 
     def __repr__(self) -> str:
         with np.printoptions(precision=4, threshold=6):
@@ -94,25 +101,27 @@ class Predictive:
     def sd(self) -> Array:
         return np.hypot(self.model_sd, self.noise_sd)
 
-    def _scales(self) -> Array:
-        # A Student-t of scale s has variance s² ν / (ν − 2).
-        return np.sqrt((self.model_variances + self.noise_variances) * (1 - 2 / self.dof))
+    def _standard(self) -> tuple[Array, Convolution]:
+        """Each component's scale, and the law of its distance from the mean in that unit."""
+        return Convolution.standardising(*self._fields()[1:])
 
-    def _standardised(self, y: ArrayLike) -> Array:
-        """(y − mean) / scale, with the components on the last axis but one."""
+    def _gaps(self, y: ArrayLike) -> Array:
+        """y − mean, with the components on the last axis but one."""
         values = np.atleast_1d(np.asarray(y, dtype=float))
         if values.shape[-1] not in (1, len(self)) and len(self) > 1:
             raise DataError(f"There are {values.shape[-1]} values for {len(self)} targets.")
-        return (values[..., None, :] - self.means) / self._scales()
+        return values[..., None, :] - self.means
 
     def logpdf(self, y: ArrayLike) -> Array:
         """The log density at `y`, which broadcasts against the targets."""
-        densities = _standard_logpdf(self._standardised(y), self.dof) - np.log(self._scales())
+        scales, law = self._standard()
+        densities = law.logpdf(self._gaps(y) / scales) - np.log(scales)
         return special.logsumexp(densities, axis=-2, b=self.weights[:, None])
 
     def cdf(self, y: ArrayLike) -> Array:
         """The probability of `y` or less."""
-        return self.weights @ _standard_cdf(self._standardised(y), self.dof)
+        scales, law = self._standard()
+        return self.weights @ law.cdf(self._gaps(y) / scales)
 
     def quantile(self, q: ArrayLike) -> Array:
         """Shape (n,) for one probability, and (len(q), n) for several."""
@@ -121,12 +130,13 @@ class Predictive:
         return np.reshape(rows, (*probabilities.shape, len(self)))
 
     def _quantile(self, probability: float) -> Array:
-        each = self.means + self._scales() * _standard_quantile(probability, self.dof)
-        low, high = each.min(axis=0), each.max(axis=0)
-        if len(each) == 1 or probability in (0.0, 1.0):
+        scales, law = self._standard()
+        near, far = (self.means + scales * end for end in law.quantile_bounds(probability))
+        low, high = np.minimum(near, far).min(axis=0), np.maximum(near, far).max(axis=0)
+        if np.array_equal(low, high, equal_nan=True):
             return low
         # Newton's method, kept inside the bracket that the components' own quantiles give.
-        guess, open_ = np.median(each, axis=0), np.arange(len(self))
+        guess, open_ = np.median(near, axis=0), np.arange(len(self))
         tolerance = 1e-12 * min(probability, 1 - probability) + 1e-14 * probability
         for _ in range(200):
             part, x = self[open_], guess[open_]
@@ -146,13 +156,8 @@ class Predictive:
         """The mean of the values below the q-quantile: minus the expected shortfall."""
         if not 0 < q < 1:
             raise SettingError(f"The tail's probability must lie between 0 and 1, not {q!r}.")
-        z = self._standardised(self.quantile(q))
-        # ∫ t f(t) dt up to z is −f(z) (ν + z²) / (ν − 1), and −f(z) for the normal.
-        partial = (
-            -np.exp(_standard_logpdf(z, self.dof)) * (1 + z**2 / self.dof) / (1 - 1 / self.dof)
-        )
-        below = self.means * _standard_cdf(z, self.dof) + self._scales() * partial
-        return self.weights @ below / q
+        (scales, law), quantile = self._standard(), self.quantile(q)
+        return quantile - self.weights @ (scales * law.shortfall(self._gaps(quantile) / scales)) / q
 
     def sample(self, n: int, random_state: Seed = None) -> Array:
         """Shape (n, targets). The targets are drawn independently of each other."""
@@ -160,7 +165,9 @@ class Predictive:
         limits.require_memory(6 * size[0] * size[1], f"Drawing {n:,} samples", "Ask for fewer.")
         rng = generator(random_state)
         chosen = rng.choice(len(self.weights), size=size, p=self.weights), np.arange(len(self))
-        return self.means[chosen] + self._scales()[chosen] * _standard_draws(self.dof[chosen], rng)
+        scales, law = self._standard()
+        draws = Convolution(law.dof[chosen], law.ratio[chosen]).draw(rng)
+        return self.means[chosen] + scales[chosen] * draws
 
 
 def _probabilities(q: ArrayLike) -> Array:
@@ -168,39 +175,3 @@ def _probabilities(q: ArrayLike) -> Array:
     if not np.all((probabilities >= 0) & (probabilities <= 1)):
         raise SettingError(f"Probabilities must lie between 0 and 1, not {q!r}.")
     return probabilities
-
-
-def _finite(dof: Array) -> Array:
-    """Any valid stand-in where the component is normal and the Student-t branch is discarded."""
-    return np.where(np.isinf(dof), 3.0, dof)
-
-
-def _standard_logpdf(z: Array, dof: Array) -> Array:
-    normal = -0.5 * (z**2 + _LOG_2PI)
-    if np.isinf(dof).all():
-        return normal
-    nu = _finite(dof)
-    student = -special.betaln(0.5, nu / 2) - 0.5 * np.log(nu) - (nu + 1) / 2 * np.log1p(z**2 / nu)
-    return np.where(np.isinf(dof), normal, student)
-
-
-def _standard_cdf(z: Array, dof: Array) -> Array:
-    if np.isinf(dof).all():
-        return special.ndtr(z)
-    return np.where(np.isinf(dof), special.ndtr(z), special.stdtr(_finite(dof), z))
-
-
-def _standard_quantile(probability: float, dof: Array) -> Array:
-    normal = special.ndtri(probability)
-    if np.isinf(normal):
-        return np.full(dof.shape, normal)
-    distinct, positions = np.unique(dof, return_inverse=True)
-    each = np.where(np.isinf(distinct), normal, special.stdtrit(_finite(distinct), probability))
-    return each[positions].reshape(dof.shape)
-
-
-def _standard_draws(dof: Array, rng: np.random.Generator) -> Array:
-    draws = rng.standard_normal(dof.shape)
-    heavy = np.isfinite(dof)
-    draws[heavy] *= np.sqrt(dof[heavy] / rng.chisquare(dof[heavy]))
-    return draws

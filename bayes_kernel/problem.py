@@ -16,6 +16,8 @@ from bayes_kernel.kernels import Kernel
 
 # The fixed-size kernel is K(x, L) (K(L, L) + εI)⁻¹ K(L, x′); ε is this times the mean of K(l, l).
 LANDMARK_JITTER = 1e-10
+# What it usually misses of the prior variance is measured at up to this many training rows.
+USUAL_MISS_ROWS = 4096
 
 # The priors of the joint model: Student-t on log ζ; normal on log τ and on log(ν − 2).
 LOG_ZETA_PRIOR_DOF = 4.0
@@ -55,7 +57,8 @@ class NoiseDesign:
     """The regression of the log noise variance, on the rows of a problem.
 
     β ~ N(0, linear_sd²), and g = basis · v with v ~ N(0, τ²), where log τ is centred on
-    log `amplitude`. log ζ has a Student-t prior in place of the flat one.
+    log `amplitude`. log ζ has a Student-t prior in place of the flat one, unless its scale is
+    infinite.
 
     The regression s = βᵀz + g enters as L tanh(s/L), with L = `limit`. Without that, tied targets
     such as a run of zero returns would drive their variance to 0 and the likelihood to infinity.
@@ -101,6 +104,8 @@ class Problem:
     noise: NoiseDesign | None = None
     student: bool = False
     landmarks: Array | None = None  # (r, d): the fixed-size kernel's rows; None is exact
+    # Up to this quantile over the training rows, what that kernel misses passes for noise.
+    usual_miss: float = 0.0
 
     @cached_property
     def coordinates(self) -> dict[str, slice]:
@@ -126,10 +131,14 @@ class Problem:
     def n_free(self) -> int:
         return sum(where.stop - where.start for where in self.coordinates.values())
 
+    @property
+    def flat_zeta(self) -> bool:
+        return self.noise is None or bool(np.isinf(self.noise.log_zeta_scale))
+
     def box(self) -> tuple[Array, Array]:
         """The lower and upper ends of the prior's support in θ."""
         lower, upper = np.full(self.n_free, -np.inf), np.full(self.n_free, np.inf)
-        flat = ["log_gamma", "log_sigma", *(["log_zeta"] if self.noise is None else [])]
+        flat = ["log_gamma", "log_sigma", *(["log_zeta"] if self.flat_zeta else [])]
         for name, where in self.coordinates.items():
             if name in flat:
                 lower[where], upper[where] = getattr(self.bounds, name)

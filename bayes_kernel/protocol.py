@@ -16,6 +16,7 @@ from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.calendar import future_dates
 from bayes_kernel.series.history import History
+from bayes_kernel.series.jumps import suspect_jumps, warn_of_jumps
 from bayes_kernel.series.transforms import accumulates, to_level
 from bayes_kernel.settings import whole_number
 
@@ -41,10 +42,15 @@ class BaseForecaster(BaseEstimator):
 
     def fit(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
         """Learn from the last `window` targets. Earlier values only feed lags and averages."""
-        history = History.of(series, exog, self.transform)
+        history = self._given(series, exog)
         self._fit(history, _checked_window(window))
         self.history_ = history
         return self
+
+    @property
+    def jumps_(self) -> pd.Series:
+        """The dates on which the series looks like a "split" or a "bad tick"."""
+        return suspect_jumps(self.history_.levels, self.transform)
 
     def update(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
         """Re-solve on these data, keeping the hyperparameters and the scaling of the last fit."""
@@ -124,11 +130,18 @@ class BaseForecaster(BaseEstimator):
             )
         return Predictive.concatenate(parts)
 
+    def _given(self, series: Any, exog: Any) -> History:
+        history = History.of(series, exog, self.transform)
+        warn_of_jumps(history.levels, self.transform)
+        return history
+
     def _history(self, series: Any, exog: Any) -> History:
         check_is_fitted(self, "history_")
         if series is None:
+            if exog is not None:
+                raise SettingError("exog goes with a series. Pass the series too, or neither.")
             return self.history_
-        history, trained = History.of(series, exog, self.transform), self.history_.exog
+        history, trained = self._given(series, exog), self.history_.exog
         expected = [] if trained is None else list(trained.columns)
         given = [] if history.exog is None else list(history.exog.columns)
         if sorted(given) != sorted(expected):

@@ -44,3 +44,32 @@ def test_quantiles_invert_the_cdf_and_match_the_samples():
 def test_a_probability_in_per_cent_is_refused():
     with pytest.raises(ValueError, match="between 0 and 1"):
         MIXTURE.quantile(95)
+
+
+@pytest.mark.parametrize("dof", [2.05, 3.0, 12.0, 400.0])
+@pytest.mark.parametrize("model_sd", [0.01, 0.05, 0.5, 30.0])
+def test_a_convolved_component_matches_integration_over_the_models_error(dof, model_sd):
+    one = Predictive(1.0, model_sd**2, 4.0, dof, convolved=True)
+    noise = stats.t(dof, 1.0, 2 * np.sqrt(1 - 2 / dof))
+    errors = np.linspace(-10, 10, 20_001)
+    weights = stats.norm.pdf(errors) / 1000
+    for q in (1e-5, 0.01, 0.3, 0.5, 0.9):
+        y = one.quantile(q)[0] - model_sd * errors
+        assert weights @ noise.cdf(y) == pytest.approx(q, rel=2e-5)
+        assert one.logpdf(y[10_000]) == pytest.approx(np.log(weights @ noise.pdf(y)), abs=2e-5)
+        z = (y - 1) / noise.args[2]
+        below = noise.cdf(y) * (1 + model_sd * errors)
+        below -= noise.args[2] * stats.t.pdf(z, dof) * (dof + z**2) / (dof - 1)
+        assert one.tail_mean(q) == pytest.approx(weights @ below / q, rel=1e-4, abs=1e-4)
+    assert one.sd == pytest.approx(np.hypot(model_sd, 2))
+    assert stats.kstest(one.cdf(one.sample(5000, 0))[:, 0], "uniform").pvalue > 0.01
+
+
+def test_convolved_and_plain_components_keep_their_laws_side_by_side():
+    parts = [Predictive(0, 4.0, 1.0, 2.5, convolved=True), Predictive(0, 4.0, 1.0, 2.5)]
+    parts += [Predictive(0, 4.0, 0.0, 2.5, convolved=True), Predictive(0, 4.0, 1.0)]
+    both = Predictive.concatenate(parts)
+    np.testing.assert_allclose(both.quantile(0.9), [part.quantile(0.9)[0] for part in parts])
+    assert both[2].quantile(0.9) == pytest.approx(2 * stats.norm.ppf(0.9))
+    assert both[0].quantile(0.9) > 1.4 * both[1].quantile(0.9)
+    assert both.quantile([0, 1]).tolist() == [[-np.inf] * 4, [np.inf] * 4]

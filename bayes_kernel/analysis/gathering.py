@@ -110,10 +110,8 @@ class Analysis:
     def calibration(self) -> Calibration:
         """Of each training target given all the others, at the MAP point."""
         core = self.posterior.estimator
-        each = core.leave_one_out()
         # A two-stage model fits the tails of its noise after the LS-SVM.
-        dof = getattr(self._regressor, "nu_", core.nu_)
-        each = Predictive(each.means, each.model_variances, each.noise_variances, dof)
+        each = core.leave_one_out()._replaced(dof=getattr(self._regressor, "nu_", core.nu_))
         return Calibration(each.cdf(core._factorised_solution().problem.y))
 
     @cached_property

@@ -13,6 +13,7 @@ from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators.base import KernelRegressor
 from bayes_kernel.estimators.wrapper import layers
 from bayes_kernel.evidence.laplace import Laplace
+from bayes_kernel.evidence.newton import climb
 from bayes_kernel.evidence.plain import frozen_noise, is_plain
 from bayes_kernel.evidence.posterior import Marginal, Quadrature
 from bayes_kernel.settings import one_of
@@ -81,23 +82,41 @@ class Posterior:
 
     def normal(self, name: str) -> Any:
         """The Laplace approximation's marginal, as a SciPy distribution."""
-        return stats.norm(*self.laplace.marginal(f"log_{one_of('name', name, self.names)}"))
+        source = self._held_laplace if self.holds_noise(name) else self.laplace
+        return stats.norm(*source.marginal(f"log_{one_of('name', name, self.names)}"))
+
+    def has_quadrature(self, name: str) -> bool:
+        """Whether quadrature is shown for this marginal.
+
+        With the noise held it describes another posterior than the draws do, and it says
+        nothing true of ζ, which is a part of that noise.
+        """
+        return not self.conditional or not (self.has_draws or name == "zeta")
+
+    def holds_noise(self, name: str) -> bool:
+        """Whether all that is shown of this marginal is conditional on the noise model."""
+        return self.conditional and self.has_quadrature(name)
+
+    @cached_property
+    def _held_laplace(self) -> Laplace:
+        problem = self.quadrature.problem
+        start = problem.theta(self.estimator.point_)
+        return evidence.laplace(problem, climb(problem, start).solution.point)
 
     @cached_property
     def laplace_gaps(self) -> pd.Series:
         """The greatest gap between Laplace's distribution function and the posterior's.
 
-        The posterior is that of the quadrature, or of the draws where the quadrature is
-        conditional. Without draws ζ is then left out, since holding the noise narrows it.
+        The posterior is that of the quadrature where it is shown, and else that of any draws.
         """
         gaps = {}
         for name in self.names:
-            if self.conditional and self.has_draws:
-                quantiles = np.quantile(self.chains(name), _PROBABILITIES)
-            elif self.conditional and name == "zeta":
-                continue
-            else:
+            if self.has_quadrature(name):
                 quantiles = self.marginal(name).quantile(_PROBABILITIES)
+            elif self.has_draws:
+                quantiles = np.quantile(self.chains(name), _PROBABILITIES)
+            else:
+                continue
             gaps[name] = np.abs(self.normal(name).cdf(quantiles) - _PROBABILITIES).max()
         return pd.Series(gaps, dtype=float)
 

@@ -12,6 +12,7 @@ from bayes_kernel.baselines.rival import FixedRival, training_values, uncorrelat
 from bayes_kernel.errors import ConvergenceWarning
 from bayes_kernel.protocol import Outlook
 from bayes_kernel.series.history import History
+from bayes_kernel.series.ties import bears_student_noise, warn_of_ties
 from bayes_kernel.settings import one_of
 
 _MIN_ROWS = 20
@@ -21,7 +22,7 @@ class GARCH(FixedRival):
     """GARCH(1,1), or GJR-GARCH(1,1,1) with `leverage`, fitted by the `arch` package.
 
     σ²ₜ₊₁ = ω + (α + γ·[eₜ < 0]) e²ₜ + β σ²ₜ, with eₜ the value less `mean_`.
-    `innovations` is "normal" or "student". `converged_` is False if the fit came with a warning.
+    `innovations` is "normal" or "student". `converged_` is False after a `ConvergenceWarning`.
     """
 
     # The label of the first training target. A model saved without one starts at the first value.
@@ -37,6 +38,8 @@ class GARCH(FixedRival):
     def _fit(self, history: History, window: int | None) -> None:
         student = one_of("innovations", self.innovations, ("normal", "student")) == "student"
         values = training_values(history, window, _MIN_ROWS, self)
+        warn_of_ties(values, student)
+        student = student and bears_student_noise(values)
         found = search(values, leverage=bool(self.leverage), student=student)
         self.mean_, self.omega_, self.dof_ = found.mean, found.omega, found.dof
         self.alpha_, self.gamma_, self.beta_ = found.alpha, found.gamma, found.beta

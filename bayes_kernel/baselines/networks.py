@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from bayes_kernel import limits
 from bayes_kernel.arrays import Array, Seed, generator, row_blocks
 from bayes_kernel.errors import ConvergenceWarning, SettingError
-from bayes_kernel.estimators.inputs import Scaling, checked_inputs, checked_training
+from bayes_kernel.estimators.inputs import checked_inputs, checked_training, fitted_scaling
 from bayes_kernel.estimators.time_weights import ascending_ramp, non_negative
 from bayes_kernel.estimators.validation_search import chronological_split
 from bayes_kernel.settings import positive_number, whole_number
@@ -57,6 +57,7 @@ class _Network(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, *, X_val: Any = None, y_val: Any = None) -> Self:
         """Stop on `X_val` and `y_val` if they are given, and otherwise on the last rows."""
+        self.__dict__.pop("scaling_", None)
         X, y = checked_training(self, X, y)
         if (X_val is None) != (y_val is None):
             raise SettingError("X_val and y_val go together. Pass both, or neither.")
@@ -71,7 +72,7 @@ class _Network(RegressorMixin, BaseEstimator):
             f"A network of {units:,} hidden units",
             "Use fewer units or rows.",
         )
-        self.scaling_ = Scaling.of(X, True)
+        self.scaling_ = fitted_scaling(self, X)
         self.target_mean_ = float(np.mean(y))
         self.target_sd_ = float(np.std(y)) if np.ptp(y) else 1.0
         stopping = _EarlyStopping(self.patience)
@@ -229,8 +230,10 @@ class RBFNetwork(_Network):
         )
         self.centres_, self.widths_, self.output_weights_ = stopping.best
         self.n_iter_ = int(result.nit)
-        if stopping.exhausted or self.n_iter_ < self.max_iter:
+        if stopping.exhausted or result.success:
             return None
+        if self.n_iter_ < self.max_iter:
+            return f"stopped on a slope after {self.n_iter_} steps. Try another random_state."
         return f"was still improving after {self.max_iter} steps. Raise max_iter."
 
     def _output(self, X: Array) -> Array:

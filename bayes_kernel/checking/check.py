@@ -7,10 +7,13 @@ from sklearn.utils.validation import check_is_fitted
 from bayes_kernel.checking.diagnostics import diagnostic_rows
 from bayes_kernel.checking.left_out import leave_one_out_rows
 from bayes_kernel.checking.marginals import posterior_rows
-from bayes_kernel.checking.points import density_rows, maximum_rows, prediction_rows
+from bayes_kernel.checking.points import density_rows, maximum_rows
+from bayes_kernel.checking.predictions import prediction_rows, stored_draw_rows
+from bayes_kernel.checking.quantities import theta_draws
 from bayes_kernel.checking.result import CrossCheck
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators.base import KernelRegressor
+from bayes_kernel.estimators.wrapper import layers
 from bayes_kernel.evidence import laplace, maximise
 from bayes_kernel.evidence.dense import no_evidence
 from bayes_kernel.gp import compat
@@ -23,8 +26,8 @@ from bayes_kernel.threads import one_thread_pool
 def crosscheck(model: Any) -> CrossCheck:
     """Compare PyMC with the closed form on a fitted estimator or `Forecaster`.
 
-    Density, MAP and predictions are always compared. If the model was fitted with
-    `inference="nuts"`, so are the posterior and leave-one-out, and the sampler is diagnosed.
+    The density, the MAP and the model's own predictions are always compared. If it was fitted with
+    `inference="nuts"`, so are its draws and leave-one-out, and the sampler is diagnosed.
     The same model always gives the same table.
     """
     estimator = _lssvm_in(model)
@@ -32,7 +35,7 @@ def crosscheck(model: Any) -> CrossCheck:
     if not problem.kernel.positive_semidefinite:
         raise no_evidence(problem.kernel)
     exact = ExactDensity(problem)
-    rows = [*density_rows(exact, point), *prediction_rows(exact, point)]
+    rows = [*density_rows(exact, point), *prediction_rows(model, estimator)]
     groups = None if estimator.idata_ is None else compat.to_groups(estimator.idata_)
     if problem.n_free:
         if estimator.inference == "evidence":
@@ -43,6 +46,7 @@ def crosscheck(model: Any) -> CrossCheck:
         rows += maximum_rows(exact, by_pymc, normal)
         if groups is not None:
             rows += posterior_rows(groups["posterior"], normal)
+            rows += stored_draw_rows(estimator, theta_draws(problem, groups["posterior"]))
     if groups is not None:
         rows += leave_one_out_rows(problem, estimator.idata_)
         if problem.n_free:
@@ -51,17 +55,13 @@ def crosscheck(model: Any) -> CrossCheck:
 
 
 def _lssvm_in(model: Any) -> KernelRegressor:
-    inner = model
-    while not isinstance(inner, KernelRegressor):
-        if hasattr(inner, "fit") and not isinstance(inner, type):
-            check_is_fitted(inner)
-        inner = (
-            inner.steps[-1][1] if hasattr(inner, "steps") else getattr(inner, "estimator_", None)
+    stack = layers(model)
+    for layer in stack:
+        if hasattr(layer, "fit") and not isinstance(layer, type):
+            check_is_fitted(layer)
+    if not isinstance(stack[-1], KernelRegressor):
+        raise SettingError(
+            f"The cross-check needs a Bayesian LS-SVM, and this {type(model).__name__} holds "
+            "none. Pass a fitted LSSVR, HeteroskedasticLSSVR or Forecaster."
         )
-        if inner is None:
-            raise SettingError(
-                f"The cross-check needs a Bayesian LS-SVM, and this {type(model).__name__} holds "
-                "none. Pass a fitted LSSVR, HeteroskedasticLSSVR or Forecaster."
-            )
-    check_is_fitted(inner)
-    return inner
+    return stack[-1]

@@ -55,8 +55,8 @@ def _rhat_tolerance(chains: Array) -> float:
 
 def _surrogate_rows(attrs: Mapping[str, Any]) -> Iterator[Row]:
     if attrs.get("method") == "surrogate":
-        sd, limit = attrs["surrogate_weight_sd"], attrs["surrogate_weight_sd_limit"]
-        yield compared("sd of exact density / surrogate", sd, 0.0, limit)
+        # Draws have this label only if the sd is small, so it could not fail.
+        yield compared("sd of exact density / surrogate", attrs["surrogate_weight_sd"], 0.0, None)
     elif attrs.get("method") == "reweighted":
         verdict = PASS if attrs["surrogate_trusted"] else FAIL
         yield Row("Pareto k of the surrogate's weights", attrs["pareto_k"], np.nan, 0.7, verdict)

@@ -10,7 +10,7 @@ from scipy import special
 
 from bayes_kernel.arrays import Array
 from bayes_kernel.checking.quantities import noise_coefficients, quantities, theta_draws
-from bayes_kernel.checking.result import INFO, PASS, Row, compared
+from bayes_kernel.checking.result import Row, compared
 from bayes_kernel.evidence import quadrature
 from bayes_kernel.evidence.importance import importance_sample
 from bayes_kernel.evidence.laplace import Laplace
@@ -56,9 +56,7 @@ def posterior_rows(posterior: Any, normal: Laplace) -> Iterator[Row]:
         inside = np.isfinite(draws.log_weights)
         log_weights, k = compat.psis(draws.log_weights[inside])
         trusted = k <= _HIGHEST_K
-        yield Row(
-            "Pareto k of importance sampling", np.nan, k, _HIGHEST_K, PASS if trusted else INFO
-        )
+        yield compared("Pareto k of importance sampling", np.nan, k, None)
         references = {
             name: _weighted(quantity(draws.theta[inside]), np.exp(log_weights), trusted)
             for name, quantity in (reported | coefficients).items()

@@ -1,10 +1,10 @@
-"""The comparisons that involve no sampling: density, predictions and the maximum."""
+"""The comparisons that involve no sampling: the density and its maximum."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_kernel.arrays import Array, spread_rows
+from bayes_kernel.arrays import Array
 from bayes_kernel.checking.quantities import quantities
 from bayes_kernel.checking.result import FAIL, Row, compared
 from bayes_kernel.evidence import solve
@@ -15,11 +15,13 @@ from bayes_kernel.evidence.newton import climb
 from bayes_kernel.gp.model import ExactDensity
 from bayes_kernel.problem import Hyperparameters, Problem
 
-_OTHER_POINTS, _NEW_ROWS = 4, 20
+_OTHER_POINTS = 4
 # How close to the maximum each optimiser must come, in nats.
 _MAXIMUM_TOLERANCE = 1e-3
 # Two points that close to a quadratic peak are within 2√(2 · 0.001) = 0.09 sd of each other.
 _POSITION_TOLERANCE = 0.1
+# Two peaks whose heights differ by fewer nats than this are as good as each other.
+_RIPPLE = 0.05
 
 
 def rounding(solution: Solution) -> float:
@@ -62,22 +64,6 @@ def density_rows(exact: ExactDensity, point: Hyperparameters) -> Iterator[Row]:
         )
 
 
-def prediction_rows(exact: ExactDensity, point: Hyperparameters) -> Iterator[Row]:
-    """The worst of some rows between the training rows, and of some far outside them."""
-    X = exact.problem.X
-    rows = X[spread_rows(len(X), _NEW_ROWS)]
-    new = np.vstack([(rows + np.roll(rows, 1, axis=0)) / 2, 3 * rows - 2 * X.mean(axis=0)])
-    solution = solve(exact.problem, point)
-    ours, theirs = solution.moments(new), exact.predict(point, new)
-    variance = ours[1] + np.median(solution.noise_variance)
-    # The Student-t mode is found by iteration, and its error enters the mean at first order.
-    share = rounding(solution) * (100 if exact.problem.student else 1)
-    scales = {"predictive mean": np.sqrt(variance), "model variance": variance}
-    for (name, scale), closed, pymc in zip(scales.items(), ours, theirs, strict=True):
-        worst = np.argmax(np.abs(pymc - closed) / scale)
-        yield compared(name, pymc[worst], closed[worst], share * scale[worst])
-
-
 def maximum_rows(exact: ExactDensity, by_pymc: Hyperparameters, normal: Laplace) -> Iterator[Row]:
     """The heights must agree. So must the positions, where the peak has one."""
     problem = exact.problem
@@ -85,12 +71,16 @@ def maximum_rows(exact: ExactDensity, by_pymc: Hyperparameters, normal: Laplace)
     height, allowance = _closed_form(problem, normal.mean)
     tolerance = _MAXIMUM_TOLERANCE + allowance
     row = compared("log density at the MAP", exact.log_density(theta), height, tolerance)
-    if row.verdict == FAIL and problem.ard and problem.sigma is None:
-        # No search of many widths is sure of the highest peak, but each must end on one.
-        summit = climb(problem, theta).log_posterior
-        yield compared("log density at PyMC's peak", row.pymc, summit, tolerance)
-        yield compared("log density at the MAP, on different peaks", row.pymc, height, None)
-        return
+    if row.verdict == FAIL:
+        # No search is sure of the highest of many widths' peaks, nor of the highest ripple on the
+        # plateau of no signal. But each must end on one.
+        gap = abs(row.pymc - height)
+        summit, own_summit = (climb(problem, at).log_posterior for at in (theta, normal.mean))
+        ripple = gap < _RIPPLE and max(summit - row.pymc, own_summit - height) < tolerance
+        if ripple or (problem.ard and problem.sigma is None):
+            yield compared("log density at PyMC's peak", row.pymc, summit, tolerance)
+            yield compared("log density at the MAP, on different peaks", row.pymc, height, None)
+            return
     yield row
     for name, quantity in quantities(problem).items():
         sd = quantity.sd(normal)

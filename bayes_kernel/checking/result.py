@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 PASS, FAIL, INFO = "pass", "FAIL", "info"
 
@@ -30,6 +31,13 @@ def compared(
         return Row(check, pymc, closed_form, np.nan, INFO, laplace)
     verdict = PASS if abs(pymc - closed_form) <= tolerance else FAIL
     return Row(check, pymc, closed_form, tolerance, verdict, laplace)
+
+
+def worst_of(check: str, pymc: ArrayLike, closed_form: ArrayLike, tolerance: ArrayLike) -> Row:
+    """`compared`, for the element that is furthest out for its tolerance. NaN is furthest."""
+    first, second, allowed = (a.ravel() for a in np.broadcast_arrays(pymc, closed_form, tolerance))
+    worst = np.argmax(np.abs(first - second) / allowed)
+    return compared(check, first[worst], second[worst], allowed[worst])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

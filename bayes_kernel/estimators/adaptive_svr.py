@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from bayes_kernel import limits
 from bayes_kernel.arrays import Array, row_blocks
 from bayes_kernel.errors import ConvergenceWarning, LimitError, WideTubeWarning
-from bayes_kernel.estimators.inputs import Scaling, checked_inputs, checked_training
+from bayes_kernel.estimators.inputs import checked_inputs, checked_training, fitted_scaling
 from bayes_kernel.estimators.time_weights import ascending_ramp, descending_tube, non_negative
 from bayes_kernel.kernels import Kernel
 from bayes_kernel.settings import positive_number, whole_number
@@ -76,7 +76,7 @@ class AdaptiveSVR(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         X, y = checked_training(self, X, y)
-        self.scaling_ = Scaling.of(X, self.standardize)
+        self.scaling_ = fitted_scaling(self, X, self.standardize)
         self.target_sd_ = float(np.std(y)) if np.ptp(y) else 1.0
         return self._solve(X, y)
 

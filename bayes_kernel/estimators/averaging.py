@@ -27,8 +27,8 @@ class ModelAverage(Wrapper):
 
     Parameters
     ----------
-    estimator : The first candidate. A `Forecaster` supplies the noise inputs that this one takes.
-    alternatives : Further candidates.
+    estimator : The first candidate.
+    alternatives : Further candidates. A `Forecaster` supplies the inputs of the first noise model.
     columns : Sets of labels or positions, as a list or by name. An empty set is a constant mean.
         None gives every candidate all of X.
     criterion : "integrated" over the prior, or "occam" for the papers' formula.
@@ -65,7 +65,7 @@ class ModelAverage(Wrapper):
         stated = {name: stated_problem(name, model) for name, (model, _) in members.items()}
         require_same_targets({name: problem.y for name, (problem, _) in stated.items()})
         scores = {name: model_evidence(*statement, criterion) for name, statement in stated.items()}
-        self.table_ = evidence_table(scores)
+        self.table_ = evidence_table(scores, {name: m for name, (m, _) in members.items()})
         kept = self.table_[self.table_["probability"] > _NEGLIGIBLE]
         self.weights_ = softmax(kept["log_evidence"].to_numpy())
         self.estimators_ = [members[name][0] for name in kept.index]

@@ -13,11 +13,11 @@ from sklearn.utils.validation import check_is_fitted
 from bayes_kernel import limits
 from bayes_kernel.arrays import Array, row_blocks
 from bayes_kernel.display import ShowsSummary
-from bayes_kernel.errors import JitterWarning
+from bayes_kernel.errors import ConvergenceWarning, JitterWarning
 from bayes_kernel.estimators.draws import FACTOR_BUDGET, Draws, factor_size
 from bayes_kernel.estimators.inference import infer
-from bayes_kernel.estimators.inputs import Scaling
-from bayes_kernel.estimators.rows import Rows, tied_share, warn_of_ties
+from bayes_kernel.estimators.inputs import Scaling, column_labels
+from bayes_kernel.estimators.rows import Rows
 from bayes_kernel.estimators.status import status_of
 from bayes_kernel.evidence.fixed_size import unexplained_share
 from bayes_kernel.evidence.level1 import Solution, solve
@@ -25,6 +25,7 @@ from bayes_kernel.evidence.noise import variance_at
 from bayes_kernel.evidence.rolling import rolling_moments
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Hyperparameters, NoiseDesign, Problem
+from bayes_kernel.series.ties import tied_share, warn_of_ties
 from bayes_kernel.threads import one_thread_pool
 
 # The offset and the noise design of some of the rows that are being predicted.
@@ -36,6 +37,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
 
     standardize: bool
     inference: str
+    innovations: str
     scaling_: Scaling
     problem_: Problem
     point_: Hyperparameters
@@ -56,9 +58,12 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         self.problem_, self.point_, self.status_ = problem, point, status
         self.draws_, self.idata_ = inferred.draws, inferred.idata
         self.diagnostics_ = inferred.diagnostics | {"merged_rows": rows.n_merged}
-        if problem.noise is not None or problem.student:
+        if (held := self.scaling_.held) is not None:
+            self.diagnostics_["constant_inputs"] = column_labels(self, ~np.isnan(held))
+        student = self.innovations == "student"
+        if problem.noise is not None or student:
             self.diagnostics_["tied_share"] = tied_share(problem.y)
-            warn_of_ties(self.diagnostics_["tied_share"])
+            warn_of_ties(problem.y, student)
         if problem.landmarks is not None:
             share = unexplained_share(problem.kernel, problem.X, problem.landmarks, point.sigma)
             self.diagnostics_["approximation_error"] = share
@@ -80,8 +85,16 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             slopes = solution.fit.coefficients @ solution.system.anchors
             self.intercept_ -= float(self.scaling_.centre @ slopes)
         jitter = solution.system.jitter / float(solution.noise_variance.min())
-        converged = self.diagnostics_["converged"] and getattr(solution.system, "converged", True)
+        solved = solution.at_mode and getattr(solution.system, "converged", True)
+        converged = self.diagnostics_["converged"] and solved
         self.diagnostics_ = self.diagnostics_ | {"jitter": jitter, "converged": converged}
+        if not solution.at_mode:
+            warnings.warn(
+                "The search for the fit under Student-t noise stopped before it converged. "
+                "Check the targets for wild values, or use normal noise.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
         if jitter:
             warnings.warn(
                 f"The kernel matrix is singular at this noise level, so {jitter:.2g} times the "
@@ -92,6 +105,17 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
 
     def _solver(self) -> str:
         return "direct"
+
+    def _stated(self, X: Array, y: Array, **noise: Any) -> Problem:
+        """The fitted model's problem on other rows, each of weight 1."""
+        raise NotImplementedError
+
+    def _noise_arguments_like(self, rows: Array) -> dict[str, Array]:
+        """Arguments for `predict_dist` that give a noise like that of these training rows."""
+        return {}
+
+    def _predict_rolling(self, X: Array, y: Array, *rows: Array, **noise: Any) -> Predictive:
+        return self._rolling(self._stated(X, y, **noise), *rows)
 
     def _cached(self, key: Any, compute: Callable[[], Any]) -> Any:
         if key not in self._cache:
@@ -192,6 +216,8 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             "intercept": self.intercept_,
             "d_eff": self.d_eff_,
             "log_evidence": self.log_evidence_,
+            # `compare_models` shows the evidence integrated over the hyperparameters.
+            "evidence_kind": "peak",
         }
         return pd.Series(rows, dtype=object)
 
@@ -238,7 +264,15 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             offset, design = noise_rows(rows)
             noise[:, rows] = [variance_at(offset, design, point) for point in points]
         dof = np.array([[point.nu] for point in points])
-        return Predictive(moments[0, groups], moments[1, groups], noise, dof)
+        return self._predictive(moments[0, groups], moments[1, groups], noise, dof)
+
+    @property
+    def _variance_factor(self) -> float:
+        return self.diagnostics_.get("variance_factor", 1.0)
+
+    def _predictive(self, mean: Array, model: Array, noise: Array, dof: Array) -> Predictive:
+        factor = self._variance_factor
+        return Predictive(mean, factor * model, factor * noise, dof, convolved=True)
 
     def _mean_and_sd(self, X: Array, noise_rows: NoiseRows) -> tuple[Array, Array]:
         """In blocks, since the whole mixture would be far larger than the answer."""
@@ -262,9 +296,8 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             own = slice(index, None, len(points))
             part = design and design.of_rows(own)
             noise[own] = variance_at(offset[own], part, point)
-        return Predictive(
-            moments[0], moments[1], noise, np.array([point.nu for point in points])[draw]
-        )
+        dof = np.array([point.nu for point in points])[draw]
+        return self._predictive(moments[0], moments[1], noise, dof)
 
     @one_thread_pool()
     def _rolling(self, problem: Problem, targets: Array, starts: Array, stops: Array) -> Predictive:

@@ -12,10 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel import limits
 from bayes_kernel.arrays import Array, Seed
-from bayes_kernel.errors import DataError, SamplingWarning, SettingError
+from bayes_kernel.errors import ComparisonWarning, DataError, SamplingWarning, SettingError
 from bayes_kernel.estimators.base import KernelRegressor
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
-from bayes_kernel.estimators.wrapper import layers, with_free_width
+from bayes_kernel.estimators.wrapper import layers, with_all_inferred
 from bayes_kernel.evidence.marginal import (
     CRITERIA,
     DRAWS,
@@ -52,6 +52,8 @@ def compare_models(
     Columns
     -------
     log_evidence, error, method : The score, its Monte Carlo standard error, and its source.
+    evidence_kind : The `criterion`. A model's `summary()` shows the "peak" instead.
+    caveat : Why a score is too high, where that is known. If the best is, a warning says so too.
     log_bayes_factor, bayes_factor : Of the best model over this one.
     evidence_against : That factor on Jeffreys' scale.
     probability : The posterior probability, from equal prior probabilities.
@@ -71,7 +73,7 @@ def compare_models(
     while label in scores:
         label += " mean"
     scores[label] = constant_model_evidence(stated[leader][0], *settings)
-    table = evidence_table(scores)
+    table = evidence_table(scores, {label: models[leader], **models})
     sampled = {name: layers(model)[-1].idata_ for name, model in models.items()}
     return _beside_loo(table, {name: idata for name, idata in sampled.items() if idata is not None})
 
@@ -110,7 +112,7 @@ def stated_problem(name: Any, model: Any) -> tuple[Problem, Hyperparameters]:
             "Compare its forecasts in a backtest."
         )
     two_stage = any(isinstance(layer, TwoStageLSSVR) for layer in stack)
-    return with_free_width(core.problem_) if two_stage else core.problem_, core.point_
+    return with_all_inferred(core.problem_) if two_stage else core.problem_, core.point_
 
 
 def require_same_targets(targets: Mapping[Any, Array]) -> None:
@@ -132,7 +134,7 @@ def require_same_targets(targets: Mapping[Any, Array]) -> None:
         )
 
 
-def evidence_table(scores: Mapping[Any, ModelEvidence]) -> pd.DataFrame:
+def evidence_table(scores: Mapping[Any, ModelEvidence], models: Mapping[Any, Any]) -> pd.DataFrame:
     """A row for each model, the best first."""
     names = sorted(scores, key=lambda name: -scores[name].value)
     values = np.array([scores[name].value for name in names])
@@ -144,6 +146,14 @@ def evidence_table(scores: Mapping[Any, ModelEvidence]) -> pd.DataFrame:
             SamplingWarning,
             stacklevel=3,
         )
+    caveats = [_caveat(models[name]) for name in names]
+    if caveats[0] and not all(caveats):
+        warnings.warn(
+            f"The evidence of {names[0]!r} is too high beside the others', because {caveats[0]}. "
+            "Confirm its lead in a backtest.",
+            ComparisonWarning,
+            stacklevel=3,
+        )
     with np.errstate(over="ignore"):
         columns = {
             "log_evidence": values,
@@ -153,8 +163,14 @@ def evidence_table(scores: Mapping[Any, ModelEvidence]) -> pd.DataFrame:
             "evidence_against": ["best", *map(jeffreys_wording, behind[1:])],
             "error": [scores[name].error for name in names],
             "method": [scores[name].method for name in names],
+            "evidence_kind": [scores[name].criterion for name in names],
+            "caveat": caveats,
         }
     return pd.DataFrame(columns, index=pd.Index(names, name="model", tupleize_cols=False))
+
+
+def _caveat(model: Any) -> str:
+    return "; ".join(filter(None, (getattr(layer, "_caveat", "") for layer in layers(model))))
 
 
 def jeffreys_wording(log_bayes_factor: float) -> str:

@@ -18,11 +18,12 @@ from bayes_kernel.estimators.inputs import (
     checked_weights,
 )
 from bayes_kernel.estimators.noise_map import NoiseMap
-from bayes_kernel.estimators.rows import Rows, distinct_rows, tied_share, weighted_rows
+from bayes_kernel.estimators.rows import Rows, distinct_rows, weighted_rows
 from bayes_kernel.estimators.statement import input_scaling, state_problem
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.priors import weighted_variance
 from bayes_kernel.problem import NoiseDesign, Problem
+from bayes_kernel.series.ties import tied_share
 from bayes_kernel.settings import positive_number, whole_number
 
 # Prior scales of the level, the slopes and the kernel term of the log variance, and the
@@ -166,14 +167,26 @@ class HeteroskedasticLSSVR(KernelRegressor):
     def noise_coef_(self) -> Array:
         return self.point_.beta.copy()
 
+    @property
+    def _unused_arguments(self) -> set[str]:
+        given = zip(("X_noise", "noise_offset"), self.noise_arguments_, strict=True)
+        return {name for name, used in given if not used}
+
     def _predict_paths(self, X: Array, X_noise: Any = None, noise_offset: Any = None) -> Predictive:
         return self._paired(X, self._noise_rows(X, X_noise, noise_offset))
 
-    def _predict_rolling(
-        self, X: Array, y: Array, *rows: Array, X_noise: Any = None, noise_offset: Any = None
-    ) -> Predictive:
+    def _stated(self, X: Array, y: Array, **noise: Any) -> Problem:
         everything = weighted_rows(np.ones(len(y)))
-        return self._rolling(self._on_rows(X, y, everything, X_noise, noise_offset), *rows)
+        return self._on_rows(X, y, everything, noise.get("X_noise"), noise.get("noise_offset"))
+
+    def _noise_arguments_like(self, rows: Array) -> dict[str, Array]:
+        design, scaling = self.problem_.noise, self.noise_map_.scaling
+        assert design is not None
+        arguments = {
+            "X_noise": design.linear[rows] * scaling.scale + scaling.centre,
+            "noise_offset": self.problem_.offset[rows] + self.offset_mean_,
+        }
+        return {name: arguments[name] for name in arguments.keys() - self._unused_arguments}
 
     def _design(self, problem: Problem, Z: Array) -> NoiseDesign:
         linear, basis = self.noise_map_(Z)

@@ -1,5 +1,6 @@
 """Checks and scaling of what is passed to an estimator."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,34 +8,73 @@ import numpy as np
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
 from bayes_kernel.arrays import Array
-from bayes_kernel.errors import BayesKernelError, DataError
+from bayes_kernel.errors import BayesKernelError, ConstantInputWarning, DataError
 from bayes_kernel.series.transforms import date_text
 
 MIN_ROWS = 3
 # Squares and precisions of larger or smaller numbers leave the range of a double.
 _LARGEST = 1e100
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """(x − centre) / scale, with the training mean and population standard deviation."""
+    """(x − centre) / scale, with the training mean and population standard deviation.
+
+    A column that was constant has no known effect, and is held at its training value.
+    """
 
     centre: Array
     scale: Array
+    held: Array | None = None  # that value, and NaN for the columns that varied
 
     @classmethod
     def of(cls, X: Array, standardize: bool = True) -> "Scaling":
+        constant = is_constant(X)
+        held = np.where(constant, X[0], np.nan) if constant.any() else None
         if not standardize:
-            return cls(np.zeros(X.shape[1]), np.ones(X.shape[1]))
-        return cls(X.mean(axis=0), np.where(is_constant(X), 1.0, X.std(axis=0)))
+            return cls(np.zeros(X.shape[1]), np.ones(X.shape[1]), held)
+        return cls(X.mean(axis=0), np.where(constant, 1.0, X.std(axis=0)), held)
 
     def __call__(self, X: Array) -> Array:
+        if self.held is not None:
+            X = np.where(np.isnan(self.held), X, self.held)
         return (X - self.centre) / self.scale
+
+
+def fitted_scaling(estimator: Any, X: Array, standardize: bool = True) -> Scaling:
+    """The scaling of an estimator's training rows, with a warning of the columns it ignores."""
+    scaling = Scaling.of(X, standardize)
+    # A table without any varying column is how a constant mean is asked for.
+    if scaling.held is not None and np.isnan(scaling.held).any():
+        _warn_of_constants(estimator, ~np.isnan(scaling.held), "is ignored")
+    return scaling
+
+
+def column_labels(estimator: Any, chosen: Array) -> list[Any]:
+    """The names of the chosen inputs, or their positions."""
+    return getattr(estimator, "feature_names_in_", np.arange(len(chosen)))[chosen].tolist()
+
+
+def _warn_if_moved(estimator: Any, X: Array) -> None:
+    held = getattr(getattr(estimator, "scaling_", None), "held", None)
+    if held is not None and (moved := (np.abs(X - held) > _ROUNDING * np.abs(held)).any(0)).any():
+        _warn_of_constants(estimator, moved, "its later changes are ignored")
+
+
+def _warn_of_constants(estimator: Any, columns: Array, outcome: str) -> None:
+    for label in column_labels(estimator, columns):
+        warnings.warn(
+            f"The input {label!r} is constant in the training rows, so it has no known effect, "
+            f"and {outcome}. Drop it, or fit on rows in which it varies.",
+            ConstantInputWarning,
+            stacklevel=5,
+        )
 
 
 def is_constant(values: Array) -> Array:
     """For each column, whether it varies by no more than rounding."""
-    return np.ptp(values, axis=0) <= 1e-13 * np.abs(values).max(axis=0)
+    return np.ptp(values, axis=0) <= _ROUNDING * np.abs(values).max(axis=0)
 
 
 def checked_training(estimator: Any, X: Any, y: Any, *, reset: bool = True) -> tuple[Array, Array]:
@@ -65,6 +105,8 @@ def _checked_table(estimator: Any, X: Any, reset: bool) -> Array:
     except np.exceptions.DTypePromotionError:
         raise DataError("X has a column of dates. Drop it, or convert it to numbers.") from None
     require_finite("X", table, X)
+    if not reset:
+        _warn_if_moved(estimator, table)
     return table
 
 

@@ -107,6 +107,11 @@ class LSSVR(KernelRegressor):
         problem = state_problem(self, scaled, y[rows.kept], offset, rank)
         level1 = replace(problem, landmarks=None) if self.solver == "cg" else None
         self._infer(problem, rows, level1)
+        if level1 is not None and rank is not None and self.mu is None and self.zeta is None:
+            # The noise was inferred at low rank, and holds signal that the exact solution explains.
+            # 2006 (37) gives the common scale of all variances without a determinant.
+            misfit = self.solution_.fit.scores @ (problem.y - problem.y.mean())
+            self.diagnostics_["variance_factor"] = float(misfit / (len(problem.y) - 1))
         return self
 
     def update(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -137,8 +142,8 @@ class LSSVR(KernelRegressor):
     def _predict_paths(self, X: Array) -> Predictive:
         return self._paired(X, _unit_weight)
 
-    def _predict_rolling(self, X: Array, y: Array, *rows: Array) -> Predictive:
-        return self._rolling(self._on_rows(X, y, np.ones(len(y))), *rows)
+    def _stated(self, X: Array, y: Array, **noise: Any) -> Problem:
+        return self._on_rows(X, y, np.ones(len(y)))
 
     def _on_rows(self, X: Array, y: Array, weights: Array) -> Problem:
         template = self.level1_problem_ or self.problem_

@@ -21,7 +21,6 @@ from bayes_kernel.estimators.wrapper import (
     require_weights,
     rows_of,
     trial_fits,
-    with_variances,
 )
 from bayes_kernel.evidence.dense import no_evidence
 from bayes_kernel.evidence.density import log_posterior
@@ -104,6 +103,10 @@ class RecencyWeighted(Wrapper):
         self.weights_ = self._weights(len(y), self.rate_)
         return self
 
+    @property
+    def _caveat(self) -> str:
+        return "its rate was chosen on the same targets" if self.rate is None else ""
+
     def _choices(self) -> dict[str, Any]:
         direction = "ascending" if self.ascending else "descending"
         return {
@@ -114,7 +117,7 @@ class RecencyWeighted(Wrapper):
 
     def _adjusted(self, predictive: Predictive) -> Predictive:
         noise = predictive.noise_variances / self.new_weight_
-        return with_variances(predictive, predictive.model_variances, noise)
+        return predictive._replaced(noise_variances=noise)
 
     def _weights(self, n_rows: int, rate: float) -> Array:
         return time_weights(n_rows, self.form, rate, self.ascending)
@@ -130,7 +133,8 @@ class RecencyWeighted(Wrapper):
             scores = [score(rate, X, y, noise) for rate in rates]
         best = np.argmax(scores) if by_evidence else np.argmin(scores)
         name = "log_evidence" if by_evidence else "mse"
-        return pd.DataFrame({"rate": rates, name: scores, "chosen": np.arange(len(rates)) == best})
+        table = pd.DataFrame({"rate": rates, name: scores, "chosen": np.arange(len(rates)) == best})
+        return table.assign(evidence_kind="peak, with the prior") if by_evidence else table
 
     def _trial(self, rate: float, X: Array, y: Array, noise: dict[str, Any]) -> Any:
         weighted = self._weighted(len(y), rate, noise)
@@ -166,6 +170,7 @@ class RecencyWeighted(Wrapper):
 
         def cost(log_weight: float) -> float:
             noise_variance = variance / (given * np.exp(log_weight))
-            return -Predictive(0.0, model, noise_variance, inside.dof.mean()).logpdf(errors).sum()
+            each = Predictive(0.0, model, noise_variance, inside.dof.mean(), convolved=True)
+            return -each.logpdf(errors).sum()
 
         return float(np.exp(minimize_scalar(cost, bounds=ends).x))

@@ -20,7 +20,6 @@ from bayes_kernel.estimators.wrapper import (
     left_out,
     require_weights,
     trial_fits,
-    with_variances,
 )
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.settings import one_of, positive_number, whole_number
@@ -145,7 +144,7 @@ class Robust(Wrapper):
         if not (self.expect_outliers and self.outlier_share_):
             return predictive
         noise = predictive.noise_variances * self.outlier_variance_
-        wide = with_variances(predictive, predictive.model_variances, noise)
+        wide = predictive._replaced(noise_variances=noise)
         return Predictive.mixture(
             [predictive, wide], [1 - self.outlier_share_, self.outlier_share_]
         )
@@ -159,7 +158,7 @@ class Robust(Wrapper):
         count = round(self.outlier_share_ * len(X)) if self.expect_outliers else 0
         rng = np.random.default_rng(zlib.crc32(X.tobytes()))
         factor = np.where(rng.permutation(len(X)) < count, self.outlier_variance_, 1.0)
-        return with_variances(clean, clean.model_variances, clean.noise_variances * factor)
+        return clean._replaced(noise_variances=clean.noise_variances * factor)
 
     def _record(self, result: _Reweighting) -> None:
         self.weights_, self.outliers_ = result.weights, np.flatnonzero(result.outlying)

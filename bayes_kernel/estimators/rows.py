@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_kernel.arrays import Array
-from bayes_kernel.errors import RepeatedRowsWarning, TiedTargetsWarning
+from bayes_kernel.errors import RepeatedRowsWarning
 from bayes_kernel.estimators.inputs import MIN_ROWS
 
 _SHARE_OF_COPIES, _FEWEST_COPIES = 0.01, 3
@@ -57,19 +57,3 @@ def distinct_rows(X: Array, y: Array, weights: Array) -> Rows:
     merged = np.bincount(home, rows.weights)
     home = home[rows.home]
     return Rows(rows.kept[first[order]], merged, home, weights / merged[home])
-
-
-def tied_share(y: Array) -> float:
-    """The share of the targets that have the commonest value."""
-    return float(np.unique(y, return_counts=True)[1].max() / len(y))
-
-
-def warn_of_ties(share: float) -> None:
-    if share > 0.5:
-        warnings.warn(
-            f"{share:.0%} of the targets have one value. A model of the noise's size or tails "
-            "mistakes them for certainty, and its bands may be too narrow. Use constant, normal "
-            "noise, or data at a lower frequency.",
-            TiedTargetsWarning,
-            stacklevel=4,
-        )

@@ -20,7 +20,7 @@ from bayes_kernel.estimators.wrapper import (
     innermost,
     layers,
     trial_fits,
-    with_free_width,
+    with_all_inferred,
     with_settings,
 )
 from bayes_kernel.evidence.dense import no_evidence
@@ -51,9 +51,12 @@ class SelectedInputs(Wrapper):
     ----------
     selected_, positions_ : The chosen labels (for an array, positions), and their positions.
     path_ : A row a step: the `input` dropped or added, `n_inputs`, `log_evidence`, the
-        `log_bayes_factor` over a constant mean, whether it was `chosen`, and all its `inputs`.
+        `log_bayes_factor` over a constant mean, whether it was `chosen`, all its `inputs`, and the
+        criterion as `evidence_kind`.
     estimator_ : The regressor, fitted to the selected columns.
     """
+
+    _caveat = "its inputs were chosen on the same targets"
 
     def __init__(
         self, estimator: Any, direction: str = "backward", *, criterion: str = "integrated"
@@ -75,7 +78,7 @@ class SelectedInputs(Wrapper):
         best = max(path, key=lambda step: (step.log_evidence, -len(step.columns)))
         self.positions_ = list(best.columns)
         self.selected_ = [labels[position] for position in best.columns]
-        self.path_ = _path_table(path, best, labels)
+        self.path_ = _path_table(path, best, labels).assign(evidence_kind=criterion)
         if not best.columns:
             warnings.warn(
                 "No set of inputs on the path has more evidence than a constant mean, so none is "
@@ -162,7 +165,7 @@ def _search_problem(estimator: Any, X: Array, y: Array, noise: dict[str, Any]) -
     if not is_plain(problem):
         problem = frozen_noise(solve(problem, core.point_))
     if isinstance(innermost(estimator), TwoStageLSSVR):
-        problem = with_free_width(problem)
+        problem = with_all_inferred(problem)
     return problem
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from bayes_kernel.arrays import Array
+from bayes_kernel.arrays import Array, spread_rows
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators.inputs import MIN_ROWS, checked_training, checked_weights
 from bayes_kernel.estimators.time_weights import non_negative
@@ -17,10 +17,11 @@ from bayes_kernel.estimators.wrapper import (
     innermost,
     layers,
     require_weights,
-    with_variances,
 )
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.settings import positive_number, whole_number
+
+_VARIANCE_ROWS = 500
 
 
 class Pruned(Wrapper):
@@ -40,7 +41,7 @@ class Pruned(Wrapper):
     Attributes
     ----------
     support_ : The positions of the rows that are kept. `dual_coef_` is zero at the others.
-    loss_ : Their loss. The error bars are widened by it.
+    loss_ : Their loss. The error bars include it.
     table_ : A row a step: `n_support`, `share`, `mse` on all training rows, `loss`, `chosen`.
     """
 
@@ -48,6 +49,8 @@ class Pruned(Wrapper):
 
     support_: Array
     loss_: float
+    # The loss that the error bars already expect of so few rows.
+    expected_loss_ = 0.0
 
     def __init__(
         self,
@@ -87,8 +90,9 @@ class Pruned(Wrapper):
         return {"support_vectors": len(self.support_), "loss": self.loss_}
 
     def _adjusted(self, predictive: Predictive) -> Predictive:
-        model = predictive.model_variances + self.loss_ * predictive.noise_variances
-        return with_variances(predictive, model, predictive.noise_variances)
+        unexpected = max(self.loss_ - self.expected_loss_, 0.0)
+        model = predictive.model_variances + unexpected * predictive.noise_variances
+        return predictive._replaced(model_variances=model)
 
     def _fewest(self, n_rows: int) -> int:
         keep: Any = self.keep
@@ -127,5 +131,9 @@ class Pruned(Wrapper):
             support = np.sort(support[largest])
             solve_on(support)
             fitted = core.solution_.mean(full.problem.X)
+        if full.problem.kernel.positive_semidefinite:
+            sample = spread_rows(n_rows, _VARIANCE_ROWS)
+            before, after = (s.moments(full.problem.X[sample])[1] for s in (full, core.solution_))
+            self.expected_loss_ = float(np.mean((after - before) / full.noise_variance[sample]))
         self.table_ = pd.DataFrame(rows, columns=["n_support", "share", "mse", "loss"])
         self.table_["chosen"] = self.table_["n_support"] == len(self.support_)

@@ -8,15 +8,18 @@ import numpy as np
 from bayes_kernel import limits
 from bayes_kernel.arrays import Array
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.estimators.inputs import Scaling, is_constant
+from bayes_kernel.estimators.inputs import Scaling, fitted_scaling, is_constant
 from bayes_kernel.kernels import Kernel
 from bayes_kernel.linalg import choose_landmarks
 from bayes_kernel.priors import default_bounds, input_spread
 from bayes_kernel.problem import Problem
+from bayes_kernel.series.ties import bears_student_noise
 from bayes_kernel.settings import one_of, positive_number, whole_number
 
 INNOVATIONS = ("normal", "student")
 _SMALLEST_SPREAD = 1e-100
+# New rows lie a little further from the landmarks than the rows that they were chosen among.
+_USUAL_MISS = 0.9
 
 
 def kernel_of(estimator: Any) -> Kernel:
@@ -24,7 +27,7 @@ def kernel_of(estimator: Any) -> Kernel:
 
 
 def input_scaling(estimator: Any, X: Array) -> Scaling:
-    scaling, kernel = Scaling.of(X, estimator.standardize), kernel_of(estimator)
+    scaling, kernel = fitted_scaling(estimator, X, estimator.standardize), kernel_of(estimator)
     # These kernels do not see the origin, and centring keeps the digits of large inputs.
     return (
         replace(scaling, centre=X.mean(axis=0))
@@ -57,8 +60,10 @@ def state_problem(estimator: Any, X: Array, y: Array, offset: Array, rank: int |
         width = input_spread(X, kernel) if sigma is None else sigma
         landmarks = choose_landmarks(kernel, X, width, rank)
     student = one_of("innovations", estimator.innovations, INNOVATIONS) == "student"
+    student = student and bears_student_noise(y)
     bounds = default_bounds(X, y, offset, kernel, sigma, ard=ard, zeta=zeta)
-    return Problem(X, y, offset, kernel, bounds, mu, zeta, sigma, ard, None, student, landmarks)
+    model = kernel, bounds, mu, zeta, sigma, ard, None, student, landmarks
+    return Problem(X, y, offset, *model, usual_miss=_USUAL_MISS)
 
 
 def _fixed_widths(estimator: Any, kernel: Kernel, n_inputs: int) -> Array | None:

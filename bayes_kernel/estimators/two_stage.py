@@ -20,6 +20,7 @@ from bayes_kernel.estimators.inputs import (
 )
 from bayes_kernel.estimators.lssvr import LSSVR
 from bayes_kernel.predictive import Predictive
+from bayes_kernel.series.ties import bears_student_noise, warn_of_ties
 from bayes_kernel.settings import one_of
 
 _DELEGATED = (
@@ -65,6 +66,8 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
     floor_, n_floored_ : The least output that is used, and the training rows raised to it.
     """
 
+    _caveat = "its noise was fitted to the same targets and counts as known"
+
     def __init__(
         self,
         kernel: str = "rbf",
@@ -87,7 +90,7 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, X_noise: Any = None) -> Self:
         """`X_noise` defaults to X. If it is passed here, it must be passed to get error bars."""
         self.__dict__.pop("nu_", None)
-        one_of("innovations", self.innovations, ("normal", "student"))
+        student = one_of("innovations", self.innovations, ("normal", "student")) == "student"
         X, y = checked_training(self, X, y)
         self.has_noise_inputs_ = X_noise is not None
         self.noise_names_ = _column_names(X_noise)
@@ -107,7 +110,8 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
             zeta=None if self.calibrated else 1 / self.typical_variance_,
             inference=self.inference,
         ).fit(X, y, sample_weight=self.typical_variance_ / variance)
-        self.nu_ = _fitted_dof(self.estimator_) if self.innovations == "student" else np.inf
+        warn_of_ties(y, student)
+        self.nu_ = _fitted_dof(self.estimator_) if student and bears_student_noise(y) else np.inf
         return self
 
     def update(self, X: Any, y: Any, X_noise: Any = None) -> Self:
@@ -150,6 +154,10 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return "nu_" in vars(self)
+
+    @property
+    def _unused_arguments(self) -> set[str]:
+        return set() if self.has_noise_inputs_ else {"X_noise"}
 
     def _predict_paths(self, X: Array, X_noise: Any = None) -> Predictive:
         return self._with_volatility(self.estimator_._predict_paths(X), X, X_noise)
@@ -195,7 +203,7 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
     def _with_volatility(self, typical: Predictive, X: Array, X_noise: Any) -> Predictive:
         output = self.volatility_.predict_dist(self._noise_inputs(X, X_noise))
         noise = typical.noise_variances * (self._variance(output) / self.typical_variance_)
-        return Predictive(typical.means, typical.model_variances, noise, self.nu_, typical.weights)
+        return typical._replaced(noise_variances=noise, dof=self.nu_)
 
     def _noise_inputs(self, X: Array, X_noise: Any) -> Array:
         if self.has_noise_inputs_ != (X_noise is not None):
@@ -219,9 +227,8 @@ def _column_names(table: Any) -> list[str]:
 def _fitted_dof(model: LSSVR) -> float:
     """The ν of greatest likelihood for the leave-one-out residuals, at their predicted variance."""
     held_out, y = model.leave_one_out(), model.solution_.problem.y
-    scores = (y - held_out.mean) / held_out.sd
 
     def cost(log_excess: float) -> float:
-        return -float(Predictive(0.0, 0.0, 1.0, 2 + np.exp(log_excess)).logpdf(scores).sum())
+        return -float(held_out._replaced(dof=2 + np.exp(log_excess)).logpdf(y).sum())
 
     return float(2 + np.exp(minimize_scalar(cost, bounds=np.log(_EXCESS_NU_RANGE)).x))

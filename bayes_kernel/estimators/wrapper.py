@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from bayes_kernel.arrays import Array
@@ -93,7 +94,7 @@ def innermost(estimator: Any) -> Any:
 
 def layers(fitted: Any) -> list[Any]:
     """A fitted model and those inside it, from the outside in."""
-    inner = getattr(fitted, "estimator_", None)
+    inner = fitted[-1] if isinstance(fitted, Pipeline) else getattr(fitted, "estimator_", None)
     return [fitted] if inner is None else [fitted, *layers(inner)]
 
 
@@ -127,9 +128,9 @@ def require_weights(wrapper: Wrapper) -> None:
         )
 
 
-def with_free_width(problem: Problem) -> Problem:
-    """The two-stage model's last step fixes a width that its first step inferred: free it again."""
-    return replace(problem, sigma=None) if problem.kernel.has_width else problem
+def with_all_inferred(problem: Problem) -> Problem:
+    """The two-stage model's last step fixes what its earlier steps inferred: free that again."""
+    return replace(problem, zeta=None, sigma=None if problem.kernel.has_width else problem.sigma)
 
 
 def rows_of(noise: dict[str, Any], rows: slice | Array, n_rows: int) -> dict[str, Any]:
@@ -140,10 +141,6 @@ def rows_of(noise: dict[str, Any], rows: slice | Array, n_rows: int) -> dict[str
             checked_matrix(name, values, n_rows)
             taken[name] = values.iloc[rows] if hasattr(values, "iloc") else np.asarray(values)[rows]
     return taken
-
-
-def with_variances(predictive: Predictive, model: Array, noise: Array) -> Predictive:
-    return Predictive(predictive.means, model, noise, predictive.dof, predictive.weights)
 
 
 def left_out(residuals: Array, model_variance: Array, noise_variance: Array) -> tuple[Array, Array]:

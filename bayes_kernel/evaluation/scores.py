@@ -54,7 +54,8 @@ def crps(forecasts: Predictive, y: Array) -> Array:
     sds = np.sqrt(forecasts.model_variances + forecasts.noise_variances)
     if n_components == 1 and normal.all():
         return scoringrules.crps_normal(y, forecasts.mean, sds[0], backend="numpy")
-    if n_components == 1 and not normal.any():
+    one_law = ~forecasts.convolved | (forecasts.model_variances == 0)
+    if n_components == 1 and not normal.any() and one_law.all():
         dof = forecasts.dof[0]
         scale = sds[0] * np.sqrt(1 - 2 / dof)
         return scoringrules.crps_t(y, dof, forecasts.mean, scale, backend="numpy")

@@ -160,7 +160,7 @@ def _widened(losses: Array, block: int, horizon: int) -> Array:
         for gap in (losses[:, 1:] - losses[:, :1]).T
     ]
     tails = special.stdtrit(_degrees_of_freedom(n, horizon), 0.975) / special.ndtri(0.975)
-    return means + tails * np.sqrt(max(np.mean(ratios), 1.0)) * (losses - means)
+    return means + tails * np.sqrt(np.maximum(np.mean(ratios), 1.0)) * (losses - means)
 
 
 def forecast_tests(predictions: pd.DataFrame, horizon: int) -> pd.DataFrame:

@@ -58,6 +58,8 @@ class ConjugateSystem:
         enough = _TOLERANCE**2 * size
         for _ in range(_MAX_ITERATIONS):
             active = np.flatnonzero(size > enough)
+            if not np.isfinite(size).all():
+                break
             if not len(active):
                 return solution
             moving = direction[:, active]
@@ -71,7 +73,7 @@ class ConjugateSystem:
             size[active] = new_size
         self.converged = False
         warnings.warn(
-            f"Conjugate gradients did not converge in {_MAX_ITERATIONS} steps. "
+            f"Conjugate gradients broke down, or did not converge in {_MAX_ITERATIONS} steps. "
             "Use solver='direct', or a smaller ratio zeta/mu.",
             ConvergenceWarning,
             stacklevel=2,

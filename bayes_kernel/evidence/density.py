@@ -43,7 +43,7 @@ def log_prior(problem: Problem, theta: Array) -> Local:
 
     if problem.student:
         normal("log_excess_nu", model.LOG_EXCESS_NU_PRIOR_MEAN, model.LOG_EXCESS_NU_PRIOR_SD)
-    if design is not None and "log_zeta" in where:
+    if design is not None and "log_zeta" in where and not problem.flat_zeta:
         dof, scale = model.LOG_ZETA_PRIOR_DOF, design.log_zeta_scale
         z = (theta[where["log_zeta"]][0] - design.log_zeta_mean) / scale
         value -= special.betaln(0.5, dof / 2) + np.log(scale * np.sqrt(dof))

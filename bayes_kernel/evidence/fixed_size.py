@@ -10,7 +10,7 @@ from bayes_kernel.arrays import Array, row_blocks, spread_rows
 from bayes_kernel.evidence.system import Fit, WidthDerivative
 from bayes_kernel.kernels import Kernel
 from bayes_kernel.linalg import cholesky
-from bayes_kernel.problem import LANDMARK_JITTER
+from bayes_kernel.problem import LANDMARK_JITTER, USUAL_MISS_ROWS
 
 # Features of up to this many elements are kept; more are computed again on every pass.
 _KEPT_ELEMENTS = 1 << 25
@@ -72,9 +72,21 @@ def unexplained_share(kernel: Kernel, X: Array, landmarks: Array, sigma: Array) 
 
 
 class FixedSizeSystem:
-    """With centred features Φ, W = 1/noise and H = μI + ΦᵀWΦ: P = W − W11ᵀW/ΣW − WΦH⁻¹ΦᵀW."""
+    """With centred features Φ, W = 1/noise and H = μI + ΦᵀWΦ: P = W − W11ᵀW/ΣW − WΦH⁻¹ΦᵀW.
 
-    def __init__(self, features: Features, mu: float, noise: Array) -> None:
+    `usual_miss` is that of `Problem`. `fixed_noise` holds the targets and their noise variances,
+    if those were not inferred.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        mu: float,
+        noise: Array,
+        usual_miss: float = 0.0,
+        fixed_noise: tuple[Array, Array] | None = None,
+    ) -> None:
+        self._quantile, self._fixed_noise = usual_miss, fixed_noise
         self.anchors, self.jitter = features.landmarks, 0.0
         self._features, self._mu, self._weights = features, mu, 1 / noise
         self._mean, gram, _ = centred_moments(features.blocks(), self._weights, noise)
@@ -141,7 +153,28 @@ class FixedSizeSystem:
 
     def model_variance(self, X: Array, cross: Array) -> Array:
         features = self._features.of(cross)
-        # What the features miss of the prior variance stays in the error bar.
+        missed, (usual, absorbed) = self._missed(X, features), self._usual_miss
+        return self._leverage(features - self._mean) + missed - absorbed * np.minimum(missed, usual)
+
+    def _missed(self, X: Array, features: Array) -> Array:
+        """The prior variance that the features do not carry."""
         prior = self._features.kernel.diagonal(X, self._features.sigma)
-        missed = np.maximum(prior - np.einsum("ij,ij->i", features, features), 0)
-        return self._leverage(features - self._mean) + missed / self._mu
+        return np.maximum(prior - np.einsum("ij,ij->i", features, features), 0) / self._mu
+
+    @cached_property
+    def _usual_miss(self) -> tuple[float, float]:
+        """What the features miss among the training rows, and the share that the noise holds.
+
+        An inferred noise holds all of it. A fixed one lacks as much as the residuals exceed it by.
+        """
+        features, rows = self._features, spread_rows(len(self._weights), USUAL_MISS_ROWS)
+        X = features.X[rows]
+        missed = self._missed(X, features.of(features.kernel(X, self.anchors, features.sigma)))
+        usual = float(np.quantile(missed, self._quantile)) if self._quantile else 0.0
+        if self._fixed_noise is None or not usual:
+            return usual, 1.0
+        y, variance = self._fixed_noise
+        squares = (self.fit(y).scores / self._weights) ** 2 / variance
+        excess = squares.sum() / (self.precision_diagonal() / self._weights).sum() - 1
+        lacking = excess / np.mean(np.minimum(missed, usual) / variance[rows])
+        return usual, float(np.clip(1 - lacking, 0, 1))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from bayes_kernel.arrays import Array, Seed, generator
-from bayes_kernel.evidence.density import log_posterior, posterior_slope
+from bayes_kernel.evidence.density import log_prior, posterior_slope
 from bayes_kernel.evidence.laplace import laplace
 from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.evidence.plain import frozen_noise
@@ -89,20 +89,31 @@ class _Proposal:
 
 @one_thread_pool()
 def importance_sample(
-    problem: Problem, point: Hyperparameters, draws: int = 1000, random_state: Seed = 0
+    problem: Problem,
+    point: Hyperparameters,
+    draws: int = 1000,
+    random_state: Seed = 0,
+    *,
+    refined: bool = False,
 ) -> WeightedDraws:
     """Weighted draws of θ. `point` is the MAP. Each draw costs one Cholesky factor.
 
     If a pilot of a third as many draws finds the proposal poor, it is adapted and tried again.
+    `refined` takes `Solution.refined_log_evidence` for the likelihood.
     """
     rng, (lower, upper) = generator(random_state), problem.box()
     proposal = _first_proposal(solve(problem, point))
+
+    def log_posterior(theta: Array) -> float:
+        solution = solve(problem, problem.point(theta))
+        evidence = solution.refined_log_evidence if refined else solution.log_evidence
+        return evidence + log_prior(problem, theta).value
 
     def weighted(count: int) -> WeightedDraws:
         theta, log_proposal = proposal.draw(problem, count, rng)
         inside = np.all((theta >= lower) & (theta <= upper), axis=1)
         log_density = np.full(count, -np.inf)
-        log_density[inside] = [log_posterior(problem, row) for row in theta[inside]]
+        log_density[inside] = [log_posterior(row) for row in theta[inside]]
         return WeightedDraws(theta, log_density - log_proposal)
 
     for _ in range(_ADAPTATIONS):

@@ -14,7 +14,8 @@ from bayes_kernel.evidence.system import Fit, System
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Hyperparameters, Problem
 
-_MODE_TOLERANCE = 1e-10
+# In noise sds: the step at which the search stops, and the largest that is no trouble.
+_MODE_TOLERANCE, _MODE_ENOUGH = 1e-10, 1e-3
 _MODE_ITERATIONS = 500
 _MODE_MEMORY = 6
 
@@ -30,6 +31,7 @@ class Solution:
     noise_variance: Array
     working_variance: Array  # the diagonal of C; for normal noise, the noise variance itself
     targets: Array  # what the linear system was solved for; for normal noise, y itself
+    at_mode: bool = True  # False if the iteration for Student-t noise stopped short
 
     @property
     def alpha(self) -> Array:
@@ -56,6 +58,21 @@ class Solution:
         return float(likelihood - 0.5 * (self.fit.penalty + volume - np.log(2 * np.pi)))
 
     @property
+    def refined_log_evidence(self) -> float:
+        """The same without most of the bias of Laplace's approximation to Student-t noise.
+
+        That puts a normal density in each row's place. Here each row in turn gets its true density
+        back, given the normal stand-ins of the others: the estimate of expectation propagation.
+        """
+        if not self.problem.student:
+            return self.log_evidence
+        scores, precision = self.fit.scores, self.system.precision_diagonal()
+        misfit = scores @ (self.targets - self.bias)
+        together = (len(scores) - 1) * np.log(2 * np.pi) + self.system.log_determinant + misfit
+        stand_ins = (np.log(2 * np.pi / precision) + scores**2 / precision).sum()
+        return float(self.leave_one_out().logpdf(self.problem.y).sum() + (stand_ins - together) / 2)
+
+    @property
     def d_eff(self) -> float:
         """The effective number of parameters, the bias included: 2006 (35)."""
         return float((1 - self.working_variance * self.system.precision_diagonal()).sum())
@@ -65,7 +82,7 @@ class Solution:
         precision = self.system.precision_diagonal()
         model_variance = np.maximum(1 / precision - self.working_variance, 0)
         mean = self.targets - self.fit.scores / precision
-        return Predictive(mean, model_variance, self.noise_variance, self.point.nu)
+        return Predictive(mean, model_variance, self.noise_variance, self.point.nu, convolved=True)
 
     def mean(self, X: Array) -> Array:
         """kᵀα + b: 2006 (46)."""
@@ -94,15 +111,18 @@ def solve(problem: Problem, point: Hyperparameters, *, solver: str = "direct") -
     system = _system(problem, point, working, solver)
     working = working + system.jitter
     targets, fit = problem.y, system.fit(problem.y)
+    at_mode = True
     if problem.student:
-        targets, fit = _student_mode(system, fit, problem.y, variance, working, point.nu)
-    return Solution(problem, point, system, fit, variance, working, targets)
+        targets, fit, at_mode = _student_mode(system, fit, problem.y, variance, working, point.nu)
+    return Solution(problem, point, system, fit, variance, working, targets, at_mode)
 
 
 def _system(problem: Problem, point: Hyperparameters, diagonal: Array, solver: str) -> System:
     if problem.landmarks is not None:
         features = Features(problem.kernel, problem.X, problem.landmarks, point.sigma)
-        return FixedSizeSystem(features, point.mu, diagonal)
+        variance = diagonal * noise.information_ratio(point.nu)
+        fixed_noise = None if problem.zeta is None else (problem.y, variance)
+        return FixedSizeSystem(features, point.mu, diagonal, problem.usual_miss, fixed_noise)
     arguments = (problem.kernel, problem.X, point.mu, point.sigma, diagonal)
     if not problem.kernel.positive_semidefinite:
         return IndefiniteSystem(*arguments)
@@ -111,7 +131,7 @@ def _system(problem: Problem, point: Hyperparameters, diagonal: Array, solver: s
 
 def _student_mode(
     system: System, fit: Fit, y: Array, variance: Array, working: Array, nu: float
-) -> tuple[Array, Fit]:
+) -> tuple[Array, Fit, bool]:
     """Pseudo-targets whose Gaussian solution is the posterior mode under Student-t noise.
 
     Scoring with a fixed curvature reuses one factor. Damped by ν/(ν + 3) it can only climb;
@@ -143,4 +163,4 @@ def _student_mode(
             images, steps = [], []
             continue
         targets, fit, height, step = trial, trial_fit, trial_height, trial_step
-    return targets, fit
+    return targets, fit, bool(np.abs(step / root).max() <= _MODE_ENOUGH)

@@ -1,15 +1,16 @@
 """The number by which level 3 ranks a model, by whichever method suits it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_kernel.arrays import Seed
 from bayes_kernel.evidence.dense import no_evidence
 from bayes_kernel.evidence.importance import importance_sample
-from bayes_kernel.evidence.level1 import solve
+from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.evidence.level2 import error_bars
 from bayes_kernel.evidence.level3 import occam_evidence
+from bayes_kernel.evidence.newton import climb
 from bayes_kernel.evidence.plain import is_plain, without_kernel
 from bayes_kernel.evidence.posterior import quadrature
 from bayes_kernel.evidence.slices import constant_evidence
@@ -27,6 +28,10 @@ class ModelEvidence:
     method: str
     error: float = 0.0
 
+    @property
+    def criterion(self) -> str:
+        return "occam" if self.method == "occam" else "integrated"
+
 
 def model_evidence(
     problem: Problem,
@@ -35,16 +40,24 @@ def model_evidence(
     draws: int = DRAWS,
     random_state: Seed = 0,
 ) -> ModelEvidence:
-    """The evidence integrated over the prior, or the papers' score. `point` is the MAP."""
+    """The evidence integrated over the prior, or the papers' score. `point` is the MAP.
+
+    Every model has a ζ, so every model gets the same flat prior on it. A noise model's own is
+    narrow and centred on the data, which alone would be worth several nats.
+    """
     if not problem.kernel.positive_semidefinite:
         raise no_evidence(problem.kernel)
     if criterion == "occam":
-        return ModelEvidence(occam_evidence(solve(problem, point)), "occam")
+        solution = solve(problem, point)
+        return _occam(solution, occam_evidence(solution))
     if not problem.n_free:
         return ModelEvidence(solve(problem, point).log_evidence, "exact")
     if is_plain(problem) and not (problem.ard and problem.sigma is None):
         return ModelEvidence(quadrature(problem, point).log_evidence, "quadrature")
-    sample = importance_sample(problem, point, draws, random_state)
+    if problem.noise is not None:
+        problem = replace(problem, noise=replace(problem.noise, log_zeta_scale=np.inf))
+        point = climb(problem, problem.theta(point)).solution.point
+    sample = importance_sample(problem, point, draws, random_state, refined=True)
     relative_variance = max(1 / sample.effective_size - 1 / len(sample.theta), 0.0)
     return ModelEvidence(sample.log_evidence, "importance", float(np.sqrt(relative_variance)))
 
@@ -58,5 +71,9 @@ def constant_model_evidence(
     constant = without_kernel(problem).solution
     if criterion == "occam":
         # There is no μ, so only the error bar of log ζ enters.
-        return ModelEvidence(constant.log_evidence + np.log(error_bars(constant)[1]), "occam")
+        return _occam(constant, constant.log_evidence + np.log(error_bars(constant)[1]))
     return model_evidence(constant.problem, constant.point, criterion, draws, random_state)
+
+
+def _occam(solution: Solution, score: float) -> ModelEvidence:
+    return ModelEvidence(score + solution.refined_log_evidence - solution.log_evidence, "occam")

@@ -19,6 +19,8 @@ _FIRST_RADIUS, _GREATEST_RADIUS = 1.5, 6.0
 # Nats left to gain. A step costs little on a small problem, so it is finished to rounding.
 _TOLERANCE, _SMALL_TOLERANCE, _SMALL_ROWS = 2e-6, 1e-11, 500
 _LAST_STEP = 500
+# A point is no peak if its gradient promises this many nats within this distance.
+_LEFT_ON_A_SLOPE, _NEARBY = 0.05, 0.5
 # A climb that promises too little to matter gives up: see `climb`.
 _OPTIMISM, _SLACK = 4.0, 0.5
 
@@ -44,19 +46,28 @@ def climb(problem: Problem, start: Array, to_beat: float = -np.inf) -> Peak:
         return here
     tolerance = _SMALL_TOLERANCE if len(problem.y) <= _SMALL_ROWS else _TOLERANCE
     local, radius = posterior_slope(here.solution, here.theta), _FIRST_RADIUS
-    correction = np.zeros_like(local.information)
+    correction, restarted_at = np.zeros_like(local.information), -np.inf
     for _ in range(_MAX_STEPS):
         curvature, room = local.information + correction, (lower - here.theta, upper - here.theta)
         step, promised = _best_step(local.gradient, curvature, *room, radius)
         in_reach = _best_step(local.gradient, curvature, *room, _GREATEST_RADIUS)[1]
-        if promised < tolerance or here.log_posterior + _OPTIMISM * in_reach + _SLACK < to_beat:
+        if here.log_posterior + _OPTIMISM * in_reach + _SLACK < to_beat:
             return here
+        if promised < tolerance:
+            # A collapsed radius or a wild secant update promises little too, even on a slope.
+            if _best_step(local.gradient, local.information, *room, _NEARBY)[1] < _LEFT_ON_A_SLOPE:
+                return here
+            if here.log_posterior < restarted_at + _LEFT_ON_A_SLOPE:
+                break
+            restarted_at, radius = here.log_posterior, _NEARBY
+            correction = np.zeros_like(correction)
+            continue
         try:
             trial = height(problem, np.clip(here.theta + step, lower, upper))
             gained = trial.log_posterior - here.log_posterior
         except DataError:
             gained = -np.inf
-        if promised < _LAST_STEP * tolerance and 0.8 * promised < gained < 1.2 * promised:
+        if in_reach < _LAST_STEP * tolerance and 0.8 * promised < gained < 1.2 * promised:
             # The quadratic model holds, so what is left is not worth another inverse.
             return trial
         length = float(np.linalg.norm(step))

@@ -13,7 +13,9 @@ from bayes_kernel.display import ShowsSummary
 from bayes_kernel.errors import SettingError
 from bayes_kernel.forecaster import parts
 from bayes_kernel.forecaster.feedback import VolatilityFeedback, outside_inputs
+from bayes_kernel.forecaster.noise import RECIPES, require_arrival, require_passage, volatility_of
 from bayes_kernel.forecaster.paths import simulate
+from bayes_kernel.forecaster.pipelines import opened
 from bayes_kernel.forecaster.table import Table
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook, checked_horizon
@@ -104,7 +106,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
     @property
     def status_(self) -> str:
         """What the estimator found, such as "no signal"."""
-        return self.estimator_.status_
+        return self._regressor.status_
 
     def training_data(self) -> tuple[pd.DataFrame, pd.Series, dict[str, Array]]:
         """What the estimator was given: X, y and the keyword arguments of its noise model."""
@@ -116,14 +118,27 @@ class Forecaster(ShowsSummary, BaseForecaster):
         """The training period, and the estimator's own summary."""
         first, last = (date_text(self.training_index_[end]) for end in (0, -1))
         own = pd.Series({"transform": self.transform, "targets": f"{first} to {last}"})
-        inner = getattr(self.estimator_, "summary", None)
+        inner = getattr(self._regressor, "summary", None)
         details = inner() if inner else None
         return pd.concat([own, details]) if isinstance(details, pd.Series) else own
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "estimator_" in state and "noise_model_" not in state:
+            # Release 17f1d55 gave the inputs of the volatility by an average's first member alone.
+            state = state | {"noise_model_": volatility_of(parts.innermost(state["estimator_"]))}
+        super().__setstate__(state)
+
+    @property
+    def _regressor(self) -> Any:
+        return opened(self.estimator_)
 
     def _fit(self, history: History, window: int | None) -> None:
         whole_number("paths", self.paths, 100, limits.MAX_DRAWS)
         self.__dict__.pop("history_", None)
         self.estimator_ = parts.estimator_of(self)
+        self.noise_model_ = volatility_of(self.estimator_)
+        if self.noise_model_ in RECIPES:
+            require_passage(self.estimator_)
         self.inputs_ = parts.inputs_of(self, history).fit(history, window)
         table = Table.of(self.inputs_, history)
         rows = table.training_rows(window)
@@ -131,18 +146,19 @@ class Forecaster(ShowsSummary, BaseForecaster):
         # Paths are the same from call to call, with or without a seed.
         seed = 0 if self.random_state is None else self.random_state
         self.path_seed_ = int(generator(seed).integers(2**31))
-        self._train(self.estimator_.fit, history, table, rows)
+        self._train(self._regressor.fit, history, table, rows)
 
     def _update(self, history: History, window: int | None) -> None:
         table = Table.of(self.inputs_, history)
-        solve = getattr(self.estimator_, "update", self.estimator_.fit)
+        solve = getattr(self._regressor, "update", self._regressor.fit)
         self._train(solve, history, table, table.training_rows(window))
 
     def _train(self, solve: Any, history: History, table: Table, rows: Array) -> None:
         X, y, noise = self._regression(history, table, rows)
         solve(X, y, **noise)
+        require_arrival(self.estimator_, noise)
         self.training_index_ = y.index
-        if not hasattr(self.estimator_, "predict_dist"):
+        if not hasattr(self._regressor, "predict_dist"):
             squares = np.mean((y.to_numpy() - self.estimator_.predict(X)) ** 2)
             # An interpolating regressor must not give bands of zero width.
             self.residual_variance_ = float(max(squares, 1e-12 * self.shocks_.scale**2))
@@ -155,20 +171,26 @@ class Forecaster(ShowsSummary, BaseForecaster):
         return X, y, self._noise_arguments(history, rows)
 
     def _noise_arguments(self, history: History, rows: Array) -> dict[str, Array]:
-        recipe = parts.noise_inputs_of(self.estimator_)
+        recipe = RECIPES.get(self.noise_model_)
         if recipe is None:
             return {}
         states = recipe.states(self.shocks_.each(history.values.to_numpy()))
         return recipe.arguments(states[rows], self.shocks_.scale)
 
     def _predict(self, X: pd.DataFrame, noise: dict[str, Array]) -> Predictive:
-        if hasattr(self.estimator_, "predict_dist"):
-            return self.estimator_.predict_dist(X, **noise)
+        if hasattr(self._regressor, "predict_dist"):
+            return self._regressor.predict_dist(X, **noise)
         return Predictive(self.estimator_.predict(X), 0.0, self.residual_variance_)
 
-    def _direct(self, history: History, cutoffs: Array) -> Predictive:
+    def _inputs_at(self, history: History, cutoffs: Array) -> tuple[pd.DataFrame, dict[str, Array]]:
         X = Table.of(self.inputs_, history).known_rows(cutoffs)
-        return self._predict(X, self._noise_arguments(history, cutoffs))
+        return X, self._noise_arguments(history, cutoffs)
+
+    def _next_inputs(self) -> tuple[pd.DataFrame, dict[str, Array]]:
+        return self._inputs_at(self.history_, np.array([len(self.history_) - 1]))
+
+    def _direct(self, history: History, cutoffs: Array) -> Predictive:
+        return self._predict(*self._inputs_at(history, cutoffs))
 
     def _one_step(self, history: History, cutoffs: Array) -> Predictive:
         return self._ahead(history, cutoffs, 1)
@@ -209,7 +231,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
         first = Table.of(lags, history).known_rows(np.array([len(history) - 1]))
         outside = iter(outside_inputs(lags, history, horizon, exog_future, first))
         values = history.values.to_numpy()
-        recipe = parts.noise_inputs_of(self.estimator_)
+        recipe = RECIPES.get(self.noise_model_)
         feedback = recipe and VolatilityFeedback(recipe, shocks, values, n_paths)
 
         def next_step(recent: Array, variances: Array | None) -> Predictive:

@@ -5,16 +5,17 @@ from copy import deepcopy
 from typing import Any
 
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators.heteroskedastic import HeteroskedasticLSSVR
 from bayes_kernel.estimators.lssvr import LSSVR
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
+from bayes_kernel.forecaster.noise import volatility_of
 from bayes_kernel.series.history import History
 from bayes_kernel.series.inputs import Inputs, lag_orders
 from bayes_kernel.series.lags import Lags
 from bayes_kernel.series.transforms import RDP_DAYS
-from bayes_kernel.series.volatility_inputs import AbsoluteInputs, BlendInputs
 from bayes_kernel.settings import one_of
 
 VOLATILITIES = ("joint", "two_stage", "two_stage_paper", "constant")
@@ -39,9 +40,8 @@ def estimator_of(forecaster: Any) -> Any:
 
 def _given_estimator(forecaster: Any, volatility: str) -> Any:
     estimator = clone(forecaster.estimator)
-    core = _innermost(estimator)
-    own = "two_stage" if isinstance(core, TwoStageLSSVR) else "constant"
-    if volatility != "joint" and (volatility != own or isinstance(core, HeteroskedasticLSSVR)):
+    core = innermost(estimator)
+    if volatility not in ("joint", volatility_of(estimator)):
         raise SettingError(f"volatility={volatility!r} contradicts the estimator. Leave it out.")
     for name, default in _ESTIMATOR_DEFAULTS.items():
         if getattr(forecaster, name) not in (default, getattr(core, name, default)):
@@ -54,21 +54,12 @@ def _given_estimator(forecaster: Any, volatility: str) -> Any:
     return estimator.set_params(**unseeded)
 
 
-def _innermost(estimator: Any) -> Any:
-    """The regressor inside wrappers, which pass the inputs of the noise on to it."""
-    while (
-        type(estimator).__module__.startswith("bayes_kernel.")
-        and (inner := getattr(estimator, "estimator", None)) is not None
-    ):
-        estimator = inner
-    return estimator
-
-
-def noise_inputs_of(estimator: Any) -> BlendInputs | AbsoluteInputs | None:
-    core = _innermost(estimator)
-    if isinstance(core, HeteroskedasticLSSVR):
-        return BlendInputs()
-    return AbsoluteInputs() if isinstance(core, TwoStageLSSVR) else None
+def innermost(estimator: Any) -> Any:
+    """The regressor at the heart of wrappers and pipelines, as it was given."""
+    inner = (
+        estimator[-1] if isinstance(estimator, Pipeline) else getattr(estimator, "estimator", None)
+    )
+    return estimator if inner is None else innermost(inner)
 
 
 def inputs_of(forecaster: Any, history: History) -> Inputs:

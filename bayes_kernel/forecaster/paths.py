@@ -37,7 +37,8 @@ def simulate(
     steps: list[tuple[Array, Array, Array, Array]] = []
     totals = []
     for step in range(horizon):
-        mean, model, noise, dof = _by_path(next_step(recent, steps[-1][2] if steps else None))
+        forecast = next_step(recent, steps[-1][2] if steps else None)
+        (mean, model, noise, dof), convolved = _by_path(forecast), bool(forecast.convolved.any())
         held |= (mean < lowest) | (mean > highest) | (model + noise > reach**2)
         mean = np.clip(mean, lowest, highest)
         model, noise = np.minimum(model, reach**2), np.minimum(noise, reach**2)
@@ -46,7 +47,11 @@ def simulate(
         shared = model.min()
         centre = mean + np.sqrt(shared) * lasting
         totals.append(steps[0] if step == 0 else (total + centre, model - shared, noise, dof))
-        drawn = centre + np.sqrt(model - shared + noise) * _unit_shocks(dof, rng)
+        apart = np.where(np.isfinite(dof) & convolved, model - shared, 0.0)
+        drawn = centre + np.sqrt(model - shared - apart + noise) * _unit_shocks(dof, rng)
+        if apart.any():
+            # Only the noise has heavy tails: the model's own error is normal.
+            drawn += np.sqrt(apart) * special.ndtri(_stratified(n_paths, rng))
         values = np.clip(drawn, lowest, highest)
         held |= values != drawn
         total = total + values
@@ -58,7 +63,9 @@ def simulate(
             ExplosivePathWarning,
             stacklevel=5,
         )
-    each, running = (Predictive(*np.stack(fields, axis=-1)) for fields in (steps, totals))
+    each, running = (
+        Predictive(*np.stack(fields, axis=-1), convolved=convolved) for fields in (steps, totals)
+    )
     return Outlook(each, running, int(held.sum()))
 
 

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from bayes_kernel.arrays import Array, row_blocks
+from bayes_kernel.arrays import Array, row_blocks, spread_rows
 from bayes_kernel.gp.covariance import Covariance
-from bayes_kernel.problem import LANDMARK_JITTER
+from bayes_kernel.problem import LANDMARK_JITTER, USUAL_MISS_ROWS
 
 # Features up to this many numbers are kept; more are computed again at each pass.
 _KEPT_ELEMENTS = 1 << 25
@@ -41,10 +41,23 @@ class Features:
 
 
 class FixedSizeSystem:
-    """The system of the fixed-size kernel on the rows X, with noise precisions W."""
+    """The system of the fixed-size kernel on the rows X, with noise precisions W.
 
-    def __init__(self, features: Features, X: Array, mu: float, W: Array) -> None:
+    `usual_miss` is that of `Problem`. `fixed_noise` holds the targets and their noise variances,
+    if those were not inferred.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        X: Array,
+        mu: float,
+        W: Array,
+        usual_miss: float = 0.0,
+        fixed_noise: tuple[Array, Array] | None = None,
+    ) -> None:
         self.features, self.X, self.mu, self.W = features, X, mu, W
+        self.usual_miss, self.fixed_noise = usual_miss, fixed_noise
         self.rank = len(features.landmarks)
         self._kept = list(self._compute(X)) if len(X) * self.rank <= _KEPT_ELEMENTS else None
         A = np.diag(np.append(np.ones(self.rank), 0.0))
@@ -100,10 +113,23 @@ class FixedSizeSystem:
         return gradient
 
     def predict(self, z: Array, X_new: Array) -> tuple[Array, Array]:
-        """The mean and variance of f + b. What the features miss keeps its prior variance."""
+        """The mean and variance of f + b, with what the features miss and the noise lacks."""
         weights = self._solve(self._moments(self.W * z))
-        mean, variance = np.empty(len(X_new)), self.features.covariance.diagonal(X_new) / self.mu
+        mean, variance = np.empty((2, len(X_new)))
         for rows, psi in self._compute(X_new):
-            mean[rows] = psi @ weights
-            variance[rows] += self._variance(psi) - (psi[:, :-1] ** 2).sum(axis=1)
-        return mean, np.maximum(variance, 0.0)
+            mean[rows], variance[rows] = psi @ weights, self._variance(psi)
+        sample = spread_rows(len(self.X), USUAL_MISS_ROWS)
+        in_training, missed = self._missed(self.X[sample]), self._missed(X_new)
+        usual = np.quantile(in_training, self.usual_miss) if self.usual_miss else 0.0
+        variance += np.maximum(missed - usual, 0.0)
+        if self.fixed_noise is not None and usual > 0:
+            y, noise = self.fixed_noise
+            residuals = self.project(y - y.mean()) / self.W
+            excess = residuals @ (residuals / noise) / (self.diagonal @ (1 / self.W)) - 1
+            most = (in_training.clip(max=usual) / noise[sample]).mean()
+            variance += np.clip(excess / most, 0.0, 1.0) * missed.clip(max=usual)
+        return mean, variance
+
+    def _missed(self, X: Array) -> Array:
+        carried = np.concatenate([(psi[:, :-1] ** 2).sum(axis=1) for _, psi in self._compute(X)])
+        return np.maximum(self.features.covariance.diagonal(X) / self.mu - carried, 0.0)

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_kernel.arrays import Array
+from bayes_kernel.convolution import Convolution
 from bayes_kernel.gp import compat
-from bayes_kernel.gp.likelihood import noise_log_density
 from bayes_kernel.gp.model import split
 from bayes_kernel.gp.noise import NoiseModel
 from bayes_kernel.gp.nuts import Chains
@@ -34,13 +34,11 @@ def inference_data(
     y, random = noise.problem.y, np.random.default_rng([seed, 1])
     for theta, values in zip(chains.flat, left_out, strict=True):
         eta = noise.eta(theta)
-        nu, variance = noise.nu(eta), np.exp(noise.log_variance(eta) + values[1])
-        if nu == np.inf:
-            errors = random.standard_normal(len(y))
-        else:
-            errors = random.standard_t(nu, len(y)) * np.sqrt(1 - 2 / nu)
-        values[1] = y - values[0] + np.sqrt(variance) * errors
-        values[0] = noise_log_density(values[0], variance, nu)
+        variance = np.exp(noise.log_variance(eta))
+        model_variance = variance * np.expm1(np.maximum(values[1], 0.0))
+        scale, law = Convolution.standardising(model_variance, variance, np.array(noise.nu(eta)))
+        values[1] = y - values[0] + scale * law.draw(random)
+        values[0] = law.logpdf(values[0] / scale) - np.log(scale)
         if not len(theta):
             # ArviZ refuses to fit a Pareto tail to terms that are all the same.
             values[0] += _DITHER * (1 + np.abs(values[0])) * random.uniform(-1, 1, len(y))

@@ -140,5 +140,7 @@ def solve(problem: Problem, mu: float, sigma: Array, log_variance: Array, nu: fl
     if problem.landmarks is None:
         system = DenseSystem(covariance, problem.X, mu, W)
     else:
-        system = FixedSizeSystem(Features(covariance, problem.landmarks), problem.X, mu, W)
+        features = Features(covariance, problem.landmarks)
+        fixed_noise = None if problem.zeta is None else (problem.y, variance)
+        system = FixedSizeSystem(features, problem.X, mu, W, problem.usual_miss, fixed_noise)
     return Fit(system, problem.y, variance, nu)

@@ -135,6 +135,11 @@ class ExactDensity:
         mu, sigma, log_variance, nu = self._parameters(*self._split(self.problem.theta(point)))
         return solve(self.problem, float(mu), sigma, log_variance, float(nu)).predict(X_new)
 
+    def noise(self, point: Hyperparameters) -> tuple[Array, float]:
+        """The noise variance of each of the problem's rows, and ν."""
+        *_, log_variance, nu = self._parameters(*self._split(self.problem.theta(point)))
+        return np.exp(log_variance), float(nu)
+
     @cached_property
     def _plain(self) -> tuple[pm.Model, list[Any]]:
         return _build(self.problem, slopes=False, transforms=False)

@@ -30,7 +30,7 @@ _MEANINGS = {
     "nu": "degrees of freedom of the noise",
     "intercept": "the bias b",
     "d_eff": "effective number of parameters",
-    "log_evidence": "log evidence at this point, in nats",
+    "log_evidence": "log evidence at this peak, not integrated, in nats",
 }
 
 
@@ -185,8 +185,11 @@ def _hyperparameters(analysis: Analysis) -> Iterator[Block]:
     )
     yield Plots(
         [partial(plot_marginal, analysis, name) for name in posterior.names],
-        f"{findings.laplace(posterior)} Quadrature integrates the closed-form evidence.{held}"
-        + (" It also has a flat prior on log ζ, so it may differ from the rest." if held else ""),
+        findings.laplace(posterior)
+        + " Quadrature integrates the closed-form evidence."
+        * any(map(posterior.has_quadrature, posterior.names))
+        + " Where the noise is held, both curves are conditional on its model at the mode."
+        * any(map(posterior.holds_noise, posterior.names)),
         columns=3,
         height=3.0,
     )

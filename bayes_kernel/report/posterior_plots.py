@@ -15,6 +15,7 @@ from bayes_kernel.report.text import SYMBOLS
 # Contours, in nats below the peak.
 _DEPTHS = (-12, -8, -5, -3, -2, -1, -0.5, -0.2, 0)
 _MOST_DRAWS = 1000
+_HELD = ", noise held"
 _AXIS_LABELS = {"sigma": "log σ (kernel width)", "gamma": "log γ (signal to noise, ζ/μ)"}
 
 
@@ -40,7 +41,8 @@ def plot_evidence(model: Any, ax: Axes | None = None) -> Axes:
     mode = [posterior.mode(name) for name in _AXIS_LABELS]
     ax.plot(*mode, "*", ms=16, color=ORANGE, mec="white", clip_on=False, zorder=5, label="MAP")
     ax.margins(0)
-    return finish(ax, "Evidence surface", *_AXIS_LABELS.values(), legend=2)
+    title = "Evidence surface" + _HELD * posterior.conditional
+    return finish(ax, title, *_AXIS_LABELS.values(), legend=2)
 
 
 def _evidence_curve(ax: Axes, posterior: Posterior, name: str, grid: Array, heights: Array) -> Axes:
@@ -50,7 +52,13 @@ def _evidence_curve(ax: Axes, posterior: Posterior, name: str, grid: Array, heig
         ax.vlines(draws, 0, 0.04, transform=along_axis, color=INK, alpha=0.15, label="draws")
     ax.plot(posterior.mode(name), 0, "*", ms=16, color=ORANGE, mec="white", label="MAP")
     ax.grid(color=PALE)
-    return finish(ax, "Evidence", _AXIS_LABELS[name], "nats from the peak", legend=3)
+    return finish(
+        ax,
+        "Evidence" + _HELD * posterior.conditional,
+        _AXIS_LABELS[name],
+        "nats from the peak",
+        legend=3,
+    )
 
 
 def _thinned(posterior: Posterior, name: str) -> Array:
@@ -59,10 +67,17 @@ def _thinned(posterior: Posterior, name: str) -> Array:
 
 
 def plot_marginal(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
-    """The posterior of the log of "mu", "zeta" or "sigma": draws, quadrature and Laplace."""
+    """The posterior of the log of "mu", "zeta" or "sigma": draws, quadrature and Laplace.
+
+    Those of the three are shown that describe one and the same posterior.
+    """
     posterior = Analysis.of(model).posterior
-    marginal, normal = posterior.marginal(name), posterior.normal(name)
-    ends = [*marginal.quantile(np.array([0.0005, 0.9995])), posterior.mode(name)]
+    normal, tails = posterior.normal(name), np.array([0.0005, 0.9995])
+    ends = [posterior.mode(name)]
+    if posterior.has_quadrature(name):
+        ends += [*posterior.marginal(name).quantile(tails)]
+    elif not posterior.has_draws:
+        ends += [*normal.ppf(tails)]
     ax = axes(ax, SMALL)
     if posterior.has_draws:
         draws = posterior.chains(name).ravel()
@@ -70,12 +85,14 @@ def plot_marginal(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
         ends += [draws.min(), draws.max()]
     margin = 0.12 * np.ptp(ends)
     grid = np.linspace(min(ends) - margin, max(ends) + margin, 400)
-    ax.plot(*posterior.density(name), color=BLUE, label="quadrature")
+    if posterior.has_quadrature(name):
+        ax.plot(*posterior.density(name), color=BLUE, label="quadrature")
     ax.plot(grid, normal.pdf(grid), "--", color=ORANGE, label="Laplace")
     ax.set(xlim=(grid[0], grid[-1]), ylim=(0, None), yticks=[])
     ax.spines["left"].set_visible(False)
     ax.locator_params(axis="x", nbins=5)
-    return finish(ax, f"Posterior of log {SYMBOLS[name]}", legend=3)
+    held = _HELD * posterior.holds_noise(name)
+    return finish(ax, f"Posterior of log {SYMBOLS[name]}{held}", legend=3)
 
 
 def plot_trace(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:

@@ -1,16 +1,23 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.special import logsumexp
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 
-from bayes_kernel import LSSVR, Forecaster, HeteroskedasticLSSVR
+import bayes_kernel as bk
+from bayes_kernel import LSSVR, Forecaster, HeteroskedasticLSSVR, evidence, select_inputs
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.estimators.averaging import ModelAverage
 from bayes_kernel.estimators.comparison import compare_lags, compare_models, jeffreys_wording
 from bayes_kernel.estimators.robust import Robust
+from tests.cases import garch_prices
+from tests.latent import annealed_evidence
 
 
 def curve(n=60, bend=1.0):
@@ -79,6 +86,72 @@ def test_changing_noise_is_not_taken_for_a_signal_in_the_mean():
     assert 0 < table.loc["joint", "error"] < 0.2
     assert table.loc["constant", "log_bayes_factor"] < 1
     assert table.loc["plain", "evidence_against"] == "decisive"
+
+
+def joint_over_constant(series):
+    models = {v: Forecaster("none", 1, v).fit(series) for v in ("constant", "joint")}
+    scores = compare_models(models, draws=200)["log_evidence"]
+    return scores["joint"] - scores["constant"]
+
+
+def test_the_joint_model_loses_on_white_noise_and_wins_on_garch():
+    noise = [joint_over_constant(np.random.default_rng(s).normal(size=250)) for s in range(5)]
+    garch = [joint_over_constant(np.log(garch_prices(250, s)[0]).diff()) for s in range(5)]
+    assert np.median(noise) < 0 and max(noise) < 1
+    assert np.median(garch) > 1
+
+
+def test_a_noise_model_that_can_do_nothing_has_the_evidence_of_constant_noise():
+    X, y = curve()
+    idle = HeteroskedasticLSSVR(noise_basis=0, noise_slope_sd=1e-4)
+    models = {
+        "plain": LSSVR().fit(X, y),
+        "idle": clone(idle).fit(X, y),
+        "with an offset": idle.fit(X, y, noise_offset=np.full(len(y), np.log(0.09))),
+    }
+    scores = compare_models(models)["log_evidence"]
+    assert_allclose(scores[["idle", "with an offset"]], scores["plain"], atol=0.15)
+
+
+@pytest.mark.parametrize(("n", "d", "dof"), [(60, 1, 2.2), (60, 3, 30), (150, 3, 3)])
+def test_the_student_evidence_of_a_comparison_agrees_with_sampling(n, d, dof):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-3, 3, (n, d))
+    y = np.sin(X[:, 0]) + 0.3 * X[:, -1] + 0.15 * rng.standard_t(dof, n)
+    fitted = LSSVR(innovations="student").fit(X, y)
+    model = LSSVR(mu=fitted.mu_, zeta=fitted.zeta_, sigma=fitted.sigma_, innovations="student")
+    # Only ν is left, and Gauss and Hermite's nodes serve for its smooth posterior.
+    problem, point = model.fit(X, y).problem_, model.point_
+    peak = evidence.laplace(problem, point)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(5)
+    sd, terms = np.sqrt(peak.covariance[0, 0]), []
+    for node in nodes:
+        log_excess = peak.mean[0] + sd * node
+        sampled, _ = annealed_evidence(problem.X, y, replace(point, nu=2 + np.exp(log_excess)))
+        terms.append(sampled + stats.norm.logpdf(log_excess, np.log(6)) + node**2 / 2)
+    expected = logsumexp(terms, b=sd * weights)
+    assert compare_models({"t": model}).loc["t", "log_evidence"] == pytest.approx(
+        expected, abs=0.25
+    )
+    assert peak.log_evidence < expected - 0.4
+
+
+def test_each_table_says_which_evidence_it_shows():
+    X, y = curve()
+    model = LSSVR().fit(X, y)
+    assert model.summary()["evidence_kind"] == "peak"
+    for criterion in ("integrated", "occam"):
+        table = compare_models({"a": model}, criterion=criterion)
+        assert set(table["evidence_kind"]) == {criterion} and not any(table["caveat"])
+    assert set(select_inputs(LSSVR(), X, y).path["evidence_kind"]) == {"integrated"}
+
+
+def test_a_lead_from_weights_that_were_fitted_to_the_targets_is_flagged():
+    noise = np.random.default_rng(6).normal(size=250)
+    models = {v: Forecaster("none", 5, v).fit(noise) for v in ("constant", "two_stage_paper")}
+    with pytest.warns(bk.errors.ComparisonWarning, match="fitted to the same targets"):
+        table = compare_models(models)
+    assert table.loc["two_stage_paper", "caveat"] and not table.loc["constant", "caveat"]
 
 
 def test_jeffreys_scale_is_in_twice_the_log():

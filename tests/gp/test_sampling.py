@@ -78,7 +78,9 @@ def test_the_other_routes_match_the_grid_silently(simulated, capfd, caplog, sett
         posterior = posterior_of(problem, **settings)
     assert_matches_grid(problem, posterior)
     assert (posterior.surrogate_error == 0) == ("surrogate" in settings)
-    assert capfd.readouterr() == ("", "") and not caplog.records
+    # On a new machine PyTensor notes, below the level that users see, that it builds its runtime.
+    logged = [r for r in caplog.records if (r.module, r.levelno) != ("lazylinker_c", logging.INFO)]
+    assert capfd.readouterr() == ("", "") and not logged
 
 
 @pytest.mark.parametrize(("tilt", "method"), [(0.6, "reweighted"), (10.0, "exact")])

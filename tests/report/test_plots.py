@@ -217,3 +217,25 @@ def test_a_plot_of_the_wrong_thing_says_what_it_needs(regression, forecaster, ax
     for message, (plot, *arguments) in mistakes.items():
         with pytest.raises(SettingError, match=message):
             plot(*arguments, ax=ax)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_kernel.errors.SamplingWarning")
+@pytest.mark.parametrize("inference", ["evidence", "nuts"])
+def test_the_curves_of_a_marginal_are_of_one_posterior(inference):
+    # Volatility that falls short of its forecast sets the two priors of ζ furthest apart.
+    prices = bk.datasets.sp500()[:"2017"].iloc[-600:]
+    sampler = bk.HeteroskedasticLSSVR(inference=inference, draws=250, tune=200, random_state=0)
+    analysis = report.Analysis(bk.Forecaster(lags=1, estimator=sampler).fit(prices, window=200))
+    ax = report.plot_marginal(analysis, "zeta")
+    centre, sd = analysis.posterior.laplace.marginal("log_zeta")
+    if inference == "nuts":
+        draws = analysis.posterior.chains("zeta")
+        centre, sd = draws.mean(), draws.std()
+    assert ax.lines
+    for line in ax.lines:
+        x, density = line.get_data()
+        assert x[np.argmax(density)] == pytest.approx(centre, abs=0.5 * sd)
+    ax = report.plot_marginal(analysis, "sigma")
+    held = inference == "evidence"
+    assert ("noise held" in ax.get_title("left")) == held
+    assert ("quadrature" in [line.get_label() for line in ax.lines]) == held

@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.linear_model import Ridge
 
 import bayes_kernel as bk
+from bayes_kernel import Predictive
 from bayes_kernel.errors import SettingError
 from bayes_kernel.storage import registry
 from bayes_kernel.storage.forms import BASIC_FORMS
@@ -111,7 +112,14 @@ print(json.dumps([predictions(model), bk.crosscheck(model).table.to_dict("split"
 @pytest.mark.parametrize("name", EXPECTED)
 def test_files_of_format_1_still_open(name):
     model = bk.load(FOLDER / f"{name}.bk")
-    np.testing.assert_allclose(predictions(model), EXPECTED[name], rtol=1e-7)
+    expected = list(EXPECTED[name])
+    if name in ("forecaster_student", "forecaster_two_stage"):
+        # The release's band was that of one Student-t. Only the noise is one.
+        (mean, sd, lower), given = expected, model.predict_dist()
+        assert Predictive(mean, 0, sd**2, given.dof).quantile(0.025) == pytest.approx(lower)
+        parts = mean, given.model_variances, given.noise_variances, given.dof
+        expected[2] = Predictive(*parts, convolved=True).quantile(0.025)[0]
+    np.testing.assert_allclose(predictions(model), expected, rtol=1e-7)
     if name.startswith("posterior"):
         assert model.idata_.posterior["sigma"].shape == (2, 50)
 

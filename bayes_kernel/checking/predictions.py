@@ -1,0 +1,122 @@
+"""What the user is given, against PyMC: the model's own predictions, and the draws behind them."""
+
+import warnings
+from collections.abc import Iterator
+from copy import copy, deepcopy
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayes_kernel import limits
+from bayes_kernel.arrays import Array, spread_rows
+from bayes_kernel.checking.points import rounding
+from bayes_kernel.checking.result import Row, compared, worst_of
+from bayes_kernel.errors import BayesKernelWarning, LimitError
+from bayes_kernel.estimators.base import KernelRegressor
+from bayes_kernel.gp.model import ExactDensity
+from bayes_kernel.predictive import Predictive
+
+_NEW_ROWS = 20
+_TAIL = 0.05
+# The nodes of the integral over the precision of Student-t noise, and its error as a probability.
+_NODES, _TAIL_ERROR = 128, 5e-5
+
+
+def prediction_rows(model: Any, estimator: KernelRegressor) -> list[Row]:
+    """`estimator` is the LS-SVM in `model`."""
+    problem = estimator.level1_problem_ or estimator.problem_
+    if problem.landmarks is None:
+        try:
+            limits.require_exact_fit(len(problem.y))
+        except LimitError:
+            return [compared("predictions: too many rows for PyMC", np.nan, np.nan, None)]
+    # The Student-t mode is found by iteration, and its error enters the mean at first order.
+    share = max(map(rounding, estimator._group_solutions())) * (100 if problem.student else 1)
+    with warnings.catch_warnings(action="ignore", category=BayesKernelWarning):
+        rows = list(_regression_rows(estimator, share))
+        if hasattr(model, "_next_inputs"):
+            rows += _forecast_rows(model, estimator, share)
+    return rows
+
+
+def _regression_rows(estimator: KernelRegressor, share: float) -> Iterator[Row]:
+    """The worst of some rows between the training rows, and of some far outside them."""
+    scaled, scaling = estimator.problem_.X, estimator.scaling_
+    at = spread_rows(len(scaled), _NEW_ROWS)
+    rows = scaled[at]
+    new = np.vstack([(rows + np.roll(rows, 1, axis=0)) / 2, 3 * rows - 2 * scaled.mean(axis=0)])
+    X = new * scaling.scale + scaling.centre
+    if hasattr(estimator, "feature_names_in_"):
+        X = pd.DataFrame(X, columns=estimator.feature_names_in_)
+    noise = estimator._noise_arguments_like(np.tile(at, 2))
+    given, pymc = estimator.predict_dist(X, **noise), _by_pymc(estimator, X, **noise)
+    mean, sd = estimator.predict(X, return_std=True, **noise)
+    means, variance = [given.mean, mean, estimator.predict(X)], pymc.sd**2
+    yield worst_of("predictive mean", pymc.mean, means, share * pymc.sd)
+    yield worst_of("model variance", pymc.model_sd**2, given.model_sd**2, share * variance)
+    yield worst_of("noise variance", pymc.noise_sd**2, given.noise_sd**2, share * variance)
+    yield worst_of("predictive sd", pymc.sd, [given.sd, sd], share * pymc.sd)
+    below = _probability_below(given.quantile(_TAIL), pymc)
+    yield worst_of(f"probability below the {_TAIL:.0%} quantile", below, _TAIL, _TAIL_ERROR + share)
+
+
+def _forecast_rows(forecaster: Any, estimator: KernelRegressor, share: float) -> Iterator[Row]:
+    """The next forecast, against that of the same wrappers around PyMC's LS-SVM."""
+    stand_in: Any = copy(estimator)
+    stand_in.predict_dist = partial(_by_pymc, estimator)
+    X, noise = forecaster._next_inputs()
+    pymc = deepcopy(forecaster._regressor, {id(estimator): stand_in}).predict_dist(X, **noise)
+    lead = forecaster.inputs_.lead
+    given, table = forecaster.predict_dist(horizon=lead)[-1], forecaster.forecast(lead)
+    for name in ("mean", "sd"):
+        both = [getattr(given, name), table[name].to_numpy()[-1:]]
+        yield worst_of(f"{name} of the forecast", getattr(pymc, name), both, share * pymc.sd)
+
+
+def _by_pymc(estimator: KernelRegressor, X: Any, **noise: Any) -> Predictive:
+    """The mixture that the estimator's point, or its stored draws, stand for."""
+    problem, draws = estimator.problem_, estimator.draws_
+    new = estimator._stated(np.asarray(X, dtype=float), np.zeros(len(X)), **noise)
+    points, centres, group = [estimator.point_], [estimator.point_], np.zeros(1, dtype=int)
+    if draws is not None:
+        points, centres = (
+            [problem.point(t) for t in each] for each in (draws.theta, draws.centres)
+        )
+        group = draws.group
+    trained, at_new_rows = ExactDensity(estimator.level1_problem_ or problem), ExactDensity(new)
+    mean, model_variance = np.stack([trained.predict(point, new.X) for point in centres], axis=1)
+    variances, dofs = zip(*map(at_new_rows.noise, points), strict=True)
+    factor, dof = estimator._variance_factor, np.array(dofs)[:, None]
+    parts = mean[group], factor * model_variance[group], factor * np.array(variances), dof
+    return Predictive(*parts, convolved=True)
+
+
+def _probability_below(values: Array, mixture: Predictive) -> Array:
+    """Without the mixture's own methods: Student-t noise is normal, given its precision."""
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    total = np.zeros(len(values))
+    parts = mixture.means, mixture.model_variances, mixture.noise_variances, mixture.dof[:, 0]
+    for mean, model, noise, dof in zip(*parts, strict=True):
+        spread = (dof - 2) / stats.chi2.ppf((nodes + 1) / 2, dof) if dof < np.inf else nodes**0
+        total += (
+            weights / 2 @ special.ndtr((values - mean) / np.sqrt(model + np.outer(spread, noise)))
+        )
+    return total / len(mixture.means)
+
+
+def stored_draw_rows(estimator: KernelRegressor, posterior: Array) -> Iterator[Row]:
+    """The thinned draws that predictions average over, against all the draws of θ."""
+    every = posterior.reshape(-1, posterior.shape[-1])
+    mean, sd = every.mean(axis=0), every.std(axis=0) + 1e-9
+    if (draws := estimator.draws_) is None:
+        yield compared("mean of the draws that predictions use", mean[0], np.nan, 0.0)
+        return
+    # Each group keeps its mean, and counts as one, though their sizes may differ by a draw.
+    slack = 1e-3 + 1.5 * len(draws.centres) / len(every)
+    yield worst_of("mean of the draws that predictions use", mean, draws.theta.mean(0), slack * sd)
+    kurtosis = np.mean(((every - mean) / sd) ** 4, axis=0)
+    error = np.sqrt(np.maximum(kurtosis - 1, 2) / (4 * len(draws.theta)))
+    yield worst_of("sd of the draws that predictions use", sd, draws.theta.std(0), 5 * error * sd)

@@ -1,0 +1,83 @@
+"""Jumps that look like a fault of the data: an unadjusted split, or a bad tick."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel.arrays import Array
+from bayes_kernel.errors import JumpWarning
+from bayes_kernel.series.transforms import date_text
+
+SPLIT, BAD_TICK = "split", "bad tick"
+
+# A jump is measured against the usual change among so many rows on each side of it. A true crash
+# brings turbulent days with it, and a fault does not.
+_NEIGHBOURS, _FEWEST_NEIGHBOURS = 20, 10
+_USUAL_QUANTILE = 0.8
+# In usual changes: a jump that is in doubt, and one that is beyond a market's own.
+_LARGE, _WILD = 10.0, 25.0
+# A large jump of a price is a split from this ratio on, and a wild one from a five-for-four split.
+_LARGE_SPLIT, _LEAST_SPLIT = np.log(1.45), np.log(1.2)
+# A bad tick is undone within so many rows, to within this share of its size.
+_TICK_ROWS, _LEFT_OVER = 3, 0.15
+_MOST_SHOWN = 3
+
+
+def suspect_jumps(levels: pd.Series, transform: str) -> pd.Series:
+    """The likely cause of each jump, by its date."""
+    prices = transform in ("log_return", "rdp")
+    changes = np.diff(np.log(levels.to_numpy()) if prices else levels.to_numpy())
+    found: dict[int, str] = {}
+    explained = -1
+    for at in _candidates(changes):
+        if at <= explained:
+            continue
+        size, usual = abs(changes[at]), _usual_change(changes, at)
+        if size < _LARGE * usual:
+            continue
+        undone = np.flatnonzero(
+            np.abs(changes[at : at + _TICK_ROWS + 1].cumsum()) < _LEFT_OVER * size
+        )
+        wild = size > _WILD * usual
+        if len(undone) and (wild or (prices and size > _LEAST_SPLIT)):
+            found[at], explained = BAD_TICK, at + undone[0]
+        elif prices and size > (_LEAST_SPLIT if wild else _LARGE_SPLIT):
+            found[at] = SPLIT
+    dates = levels.index[np.array(list(found), dtype=int) + 1]
+    return pd.Series(list(found.values()), dates, dtype=object, name="likely cause")
+
+
+def _candidates(changes: Array) -> Array:
+    """The few rows that are worth a closer look."""
+    sizes = np.abs(changes)
+    if np.count_nonzero(sizes) <= _FEWEST_NEIGHBOURS:
+        return np.empty(0, dtype=int)
+    return np.flatnonzero(sizes > _LARGE / 2 * np.median(sizes[sizes > 0]))
+
+
+def _usual_change(changes: Array, at: int) -> float:
+    """The larger of those before and after. Days without any change say nothing of their size."""
+    sides = changes[max(at - _NEIGHBOURS, 0) : at], changes[at + 1 : at + 1 + _NEIGHBOURS]
+    moves = [np.abs(side[side != 0]) for side in sides]
+    enough = [side for side in moves if len(side) >= _FEWEST_NEIGHBOURS]
+    return max((float(np.quantile(side, _USUAL_QUANTILE)) for side in enough), default=np.inf)
+
+
+def warn_of_jumps(levels: pd.Series, transform: str) -> None:
+    jumps = suspect_jumps(levels, transform)
+    if jumps.empty:
+        return
+    old, new = levels.shift().loc, levels.loc
+    cases = [
+        f"from {old[date]:.6g} to {new[date]:.6g} on {date_text(date)}, like a {cause}"
+        for date, cause in jumps.iloc[-_MOST_SHOWN:].items()
+    ]
+    earlier = len(jumps) - len(cases)
+    warnings.warn(
+        f"The series jumps {'; '.join(cases)}{f'; and {earlier} times before' * bool(earlier)}. "
+        "Such a jump distorts the volatility long afterwards. If it is no true move, use adjusted "
+        "prices or correct the value.",
+        JumpWarning,
+        stacklevel=4,
+    )

@@ -1,4 +1,4 @@
-"""One-step density forecasts against arch's GARCH models, with all parameters fixed after training.
+"""One-step density forecasts against the GARCH rivals, with all parameters fixed after training.
 
 The defaults of the noise model were chosen on the series in `TUNING` alone.
 """
@@ -8,7 +8,6 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from arch import arch_model
 from joblib import Parallel, delayed
 from scipy import stats
 
@@ -18,19 +17,7 @@ from benchmarks.harness import data_file, print_machine, print_target
 
 TUNING = ("dax", "sp500", "hangseng", "usd_per_gbp")
 TEST_DAYS, PERIODS, TRAINING_DAYS, LAGS = 1000, 3, (600, 2000), 5
-RIVALS = {"GARCH": (0, "normal"), "GJR": (1, "normal"), "GJR-t": (1, "t")}
-
-
-def garch_loss(values: np.ndarray, n_train: int, leverage: int, noise: str) -> float:
-    scale = values[:n_train].std()
-    model = arch_model(values / scale, p=1, o=leverage, q=1, dist=noise, rescale=False)
-    fit = model.fit(last_obs=n_train, disp="off", show_warning=False)
-    variance = fit.forecast(start=n_train - 1).variance.to_numpy()[:-1, 0]
-    errors, sd = values[n_train:] - scale * fit.params["mu"], scale * np.sqrt(variance)
-    if noise == "normal":
-        return -stats.norm.logpdf(errors, scale=sd).mean()
-    nu = fit.params["nu"]
-    return -stats.t.logpdf(errors, nu, scale=sd * np.sqrt(1 - 2 / nu)).mean()
+RIVALS = {"GARCH": (False, "normal"), "GJR": (True, "normal"), "GJR-t": (True, "student")}
 
 
 def blend_loss(values: np.ndarray, n_train: int) -> float:
@@ -50,7 +37,13 @@ def period_losses(name: str, values: pd.Series, n_train: int) -> dict[str, float
         forecasts = model.walk(values[:-1], first=split - 1)
         row[label] = -forecasts.logpdf(y[split:]).mean()
         row[f"{label} 95%"] = 100 * np.mean(np.abs(forecasts.cdf(y[split:]) - 0.5) < 0.475)
-    row |= {label: garch_loss(y, split, *settings) for label, settings in RIVALS.items()}
+    row["doubtful"] = False
+    for label, (leverage, innovations) in RIVALS.items():
+        rival = bk.baselines.GARCH("none", leverage=leverage, innovations=innovations)
+        with warnings.catch_warnings(action="ignore", category=bk.errors.ConvergenceWarning):
+            rival.fit(values[:split])
+        row[label] = -rival.walk(values[:-1], first=split - 1).logpdf(y[split:]).mean()
+        row["doubtful"] = row["doubtful"] or not rival.converged_
     return row | {"blend": blend_loss(y, split)}
 
 
@@ -77,6 +70,11 @@ def report(title: str, table: pd.DataFrame) -> None:
     shown = means[models].sub(means["GARCH"], axis=0).join(means[["joint 95%", "joint-t 95%"]])
     print(f"\n## {title}: {len(table)} periods, nats a day above GARCH(1,1)\n")
     print(shown.round(4).to_string())
+    doubtful = table["doubtful"]
+    if doubtful.any():
+        leads = (table["GJR-t"] - table["joint-t"])[~doubtful].groupby(table["training"]).mean()
+        print(f"A rival's fit came with a warning in {doubtful.sum()} periods. Without them,")
+        print(f"GJR-t − joint-t is {leads.round(4).to_dict()}")
     for n_train, row in means.iterrows():
         for ours, rival, margin in (
             ("joint", "GARCH", 0.005),

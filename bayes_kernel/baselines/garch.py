@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from bayes_kernel.arrays import Array
@@ -16,6 +17,8 @@ from bayes_kernel.series.ties import bears_student_noise, warn_of_ties
 from bayes_kernel.settings import one_of
 
 _MIN_ROWS = 20
+# Values that differ by this share of their spread are the same ones, revised or rounded.
+_REVISION = 0.1
 
 
 class GARCH(FixedRival):
@@ -25,8 +28,8 @@ class GARCH(FixedRival):
     `innovations` is "normal" or "student". `converged_` is False after a `ConvergenceWarning`.
     """
 
-    # The label of the first training target. A model saved without one starts at the first value.
-    first_target_: object = None
+    # The first training targets. A model that was saved without them starts at the first value.
+    opening_: Array | None = None
 
     def __init__(
         self, transform: str = "log_return", *, leverage: bool = False, innovations: str = "normal"
@@ -44,7 +47,7 @@ class GARCH(FixedRival):
         self.mean_, self.omega_, self.dof_ = found.mean, found.omega, found.dof
         self.alpha_, self.gamma_, self.beta_ = found.alpha, found.gamma, found.beta
         self.start_variance_ = found.start_variance
-        self.first_target_ = history.levels.index[-len(values)]
+        self.opening_ = values[:_MIN_ROWS]
         self.converged_ = found.trouble is None
         if found.trouble:
             warnings.warn(found.trouble, ConvergenceWarning, stacklevel=3)
@@ -68,9 +71,12 @@ class GARCH(FixedRival):
             variance = self.omega_ + persistence * variance
 
     def _training_start(self, history: History) -> list[int]:
-        """The position of the first training target, if this history holds it."""
-        label, trained = self.first_target_, self.history_.values
-        if label is None or label not in history.values.index or label not in trained.index:
+        """Where this history holds the first training targets, whatever their labels."""
+        if (opening := self.opening_) is None or len(history) < _MIN_ROWS:
             return []
-        same = history.values.loc[label] == trained.loc[label]
-        return [history.values.index.get_loc(label)] if same else []
+        runs = sliding_window_view(history.values.to_numpy(), _MIN_ROWS)
+        gaps = np.nan_to_num(np.abs(runs - opening).sum(axis=1), nan=np.inf)
+        nearest = int(np.argmin(gaps))
+        return (
+            [nearest] if gaps[nearest] <= _REVISION * np.abs(opening - opening.mean()).sum() else []
+        )

@@ -28,7 +28,7 @@ class ModelAverage(Wrapper):
     Parameters
     ----------
     estimator : The first candidate.
-    alternatives : Further candidates. A `Forecaster` supplies the inputs of the first noise model.
+    alternatives : Further candidates. A `Forecaster` supplies one set of noise inputs to all.
     columns : Sets of labels or positions, as a list or by name. An empty set is a constant mean.
         None gives every candidate all of X.
     criterion : "integrated" over the prior, or "occam" for the papers' formula.

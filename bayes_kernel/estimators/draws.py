@@ -28,15 +28,17 @@ class Draws:
         kernel = [theta[:, where[name]] for name in ("log_gamma", "log_sigma") if name in where]
         position = np.hstack([*kernel, np.zeros((len(theta), 1))])
         affordable = FACTOR_BUDGET // 2 / factor_size(problem)
-        n_groups = min(np.clip(affordable, _FEWEST_GROUPS, _MOST_GROUPS), len(theta))
+        n_groups = min(np.clip(affordable, _FEWEST_GROUPS, _MOST_GROUPS), len(theta) // 4)
         groups = _halves(position, np.arange(len(theta)), int(np.log2(n_groups)))
         each = min(_DRAWS // len(groups), *map(len, groups))
         chosen = np.concatenate([rows[spread_rows(len(rows), each)] for rows in groups])
         group = np.repeat(np.arange(len(groups)), each)
-        # Shift the thinned draws so that each group keeps the mean of all its draws.
+        # Each group keeps the mean of all its draws, and gets back the spread that this removes.
         thinned = theta[chosen].reshape(len(groups), each, theta.shape[1])
-        shift = np.array([theta[rows].mean(axis=0) for rows in groups]) - thinned.mean(axis=1)
-        return cls(theta[chosen] + shift[group], group)
+        deviations = thinned - thinned.mean(axis=1, keepdims=True)
+        deviations *= np.sqrt(each / (each - 1) * (1 - len(groups) / len(theta)))
+        means = np.array([theta[rows].mean(axis=0) for rows in groups])
+        return cls(means[group] + deviations.reshape(len(group), -1), group)
 
     @property
     def centres(self) -> list[Array]:

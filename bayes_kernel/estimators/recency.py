@@ -17,7 +17,6 @@ from bayes_kernel.estimators.validation_search import chronological_split
 from bayes_kernel.estimators.wrapper import (
     Wrapper,
     in_closed_form,
-    left_out,
     require_weights,
     rows_of,
     trial_fits,
@@ -164,7 +163,7 @@ class RecencyWeighted(Wrapper):
         given = noise.pop("sample_weight") / self.weights_[recent]
         inside = fitted.predict_dist(self._named(X[recent]), **noise)
         variance = inside.noise_sd**2
-        errors, model = left_out(
+        errors, model = _left_out(
             y[recent] - inside.mean, inside.model_sd**2, variance / weights[recent]
         )
 
@@ -174,3 +173,11 @@ class RecencyWeighted(Wrapper):
             return -each.logpdf(errors).sum()
 
         return float(np.exp(minimize_scalar(cost, bounds=ends).x))
+
+
+def _left_out(
+    residuals: Array, model_variance: Array, noise_variance: Array
+) -> tuple[Array, Array]:
+    """The residuals and model variances of training rows, had each been left out in turn."""
+    unexplained = np.maximum(1 - model_variance / noise_variance, 1e-6)
+    return residuals / unexplained, model_variance / unexplained

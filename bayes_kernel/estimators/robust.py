@@ -17,7 +17,6 @@ from bayes_kernel.estimators.wrapper import (
     Wrapper,
     in_closed_form,
     layers,
-    left_out,
     require_weights,
     trial_fits,
 )
@@ -188,9 +187,8 @@ class Robust(Wrapper):
             weights[used], n_iter = fresh, n_iter + 1
             model.update(table, y, **noise | {"sample_weight": given * weights})
         if rows.kernel.positive_semidefinite:
-            mean, spread = core.solution_.moments(rows.X)
-            errors, spread = left_out(rows.y - mean, spread, variance / weights[used])
-            scores = errors / np.sqrt(variance + spread)
+            left_out = core.leave_one_out()
+            scores = (rows.y - left_out.mean) / np.sqrt(variance + left_out.model_sd**2)
         far = np.abs(scores) > _OUTLYING * _robust_sd(scores)
         outlying = np.zeros(len(y), dtype=bool)
         outlying[used] = far

@@ -159,6 +159,11 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
     def _unused_arguments(self) -> set[str]:
         return set() if self.has_noise_inputs_ else {"X_noise"}
 
+    def _noise_arguments_like(self, rows: Array) -> dict[str, Array]:
+        known, scaling = self.volatility_.problem_.X, self.volatility_.scaling_
+        Z = known[rows % len(known)] * scaling.scale + scaling.centre
+        return {"X_noise": Z} if self.has_noise_inputs_ else {}
+
     def _predict_paths(self, X: Array, X_noise: Any = None) -> Predictive:
         return self._with_volatility(self.estimator_._predict_paths(X), X, X_noise)
 

@@ -141,9 +141,3 @@ def rows_of(noise: dict[str, Any], rows: slice | Array, n_rows: int) -> dict[str
             checked_matrix(name, values, n_rows)
             taken[name] = values.iloc[rows] if hasattr(values, "iloc") else np.asarray(values)[rows]
     return taken
-
-
-def left_out(residuals: Array, model_variance: Array, noise_variance: Array) -> tuple[Array, Array]:
-    """The residuals and model variances of training rows, had each been left out in turn."""
-    unexplained = np.maximum(1 - model_variance / noise_variance, 1e-6)
-    return residuals / unexplained, model_variance / unexplained

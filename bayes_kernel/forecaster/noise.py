@@ -21,13 +21,9 @@ RECIPES: dict[str, BlendInputs | AbsoluteInputs] = {
 
 
 def volatility_of(estimator: Any) -> str:
-    """The kind of the first noise model in the estimator, or "constant"."""
-    found = (
-        name
-        for each in _within(estimator)
-        for name, kind in _MODELS.items()
-        if isinstance(each, kind)
-    )
+    """The kind of noise model in the estimator, or "constant". Of both kinds, "joint" counts."""
+    held = list(_within(estimator))
+    found = (name for name, kind in _MODELS.items() if any(isinstance(e, kind) for e in held))
     return next(found, "constant")
 
 
@@ -65,5 +61,5 @@ def _lost(estimator: Any) -> SettingError:
     return SettingError(
         f"This {type(estimator).__name__} holds a model of the volatility, and does not pass it "
         "the inputs X_noise and noise_offset through fit and predict_dist. Use that model itself, "
-        "at the end of a Pipeline, or inside one of this package's wrappers."
+        "or inside this package's wrappers. Any Pipeline must be outermost, and end in them."
     )

@@ -41,7 +41,7 @@ def estimator_of(forecaster: Any) -> Any:
 def _given_estimator(forecaster: Any, volatility: str) -> Any:
     estimator = clone(forecaster.estimator)
     core = innermost(estimator)
-    if volatility not in ("joint", volatility_of(estimator)):
+    if volatility not in ("joint", volatility_of(core)):
         raise SettingError(f"volatility={volatility!r} contradicts the estimator. Leave it out.")
     for name, default in _ESTIMATOR_DEFAULTS.items():
         if getattr(forecaster, name) not in (default, getattr(core, name, default)):

@@ -39,11 +39,14 @@ def suspect_jumps(levels: pd.Series, transform: str) -> pd.Series:
         undone = np.flatnonzero(
             np.abs(changes[at : at + _TICK_ROWS + 1].cumsum()) < _LEFT_OVER * size
         )
-        wild = size > _WILD * usual
-        if len(undone) and (wild or (prices and size > _LEAST_SPLIT)):
+        wild, (before, after) = size > _WILD * usual, levels.iloc[at : at + 2]
+        ratio = abs(np.log(after / before)) if min(before, after) > 0 else 0.0
+        if len(undone) and (wild or (prices and ratio > _LEAST_SPLIT)):
             found[at], explained = BAD_TICK, at + undone[0]
-        elif prices and size > (_LEAST_SPLIT if wild else _LARGE_SPLIT):
+        elif (wild and ratio > _LEAST_SPLIT) or (prices and ratio > _LARGE_SPLIT):
             found[at] = SPLIT
+        elif wild and at == len(changes) - 1:
+            found[at] = BAD_TICK
     dates = levels.index[np.array(list(found), dtype=int) + 1]
     return pd.Series(list(found.values()), dates, dtype=object, name="likely cause")
 
@@ -76,8 +79,8 @@ def warn_of_jumps(levels: pd.Series, transform: str) -> None:
     earlier = len(jumps) - len(cases)
     warnings.warn(
         f"The series jumps {'; '.join(cases)}{f'; and {earlier} times before' * bool(earlier)}. "
-        "Such a jump distorts the volatility long afterwards. If it is no true move, use adjusted "
-        "prices or correct the value.",
+        "Such a jump can distort the volatility long afterwards. If it is no true move, use "
+        "adjusted prices or correct the value.",
         JumpWarning,
         stacklevel=4,
     )

@@ -42,11 +42,11 @@ def test_a_window_gives_archs_forecast_on_that_window():
     expected = next_sd(in_arch(per_cent(prices)[-250:]).fit(disp="off"))
     assert expected == pytest.approx(0.0129, abs=1e-4)
     assert model.predict_dist().sd[0] == pytest.approx(expected, rel=1e-3)
-    # A history that starts elsewhere finds the same first target.
-    assert model.predict_dist(prices["2003":]).sd == pytest.approx(model.predict_dist().sd)
+    for same in (prices["2003":], prices.to_numpy(), (1.1 * prices).round(2)):
+        assert model.predict_dist(same).sd == pytest.approx(model.predict_dist().sd)
 
 
-def test_another_series_is_not_restarted_at_the_windows_label():
+def test_another_series_is_not_restarted_at_the_windows_position():
     prices, other = (garch_prices(400, seed)[0].to_numpy() for seed in (0, 1))
     model = GARCH().fit(prices, window=200)
     variance = model.start_variance_

@@ -69,7 +69,21 @@ def test_one_student_t_in_place_of_the_convolution_is_caught():
 def test_a_forecaster_that_loses_its_volatility_is_caught():
     model = bk.Forecaster(lags=1).fit(bk.datasets.sp500().iloc[-100:])
     wrong = tampered(model, lambda given: rebuilt(given, shift=0.01, noise=4.0))
-    assert bk.crosscheck(wrong).failures == ["mean of the forecast", "sd of the forecast"]
+    assert bk.crosscheck(wrong).failures == [
+        f"{name} of the forecast" for name in ("mean", "sd", "band")
+    ]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [bk.TwoStageLSSVR(innovations="student"), bk.Robust(bk.RecencyWeighted(bk.LSSVR(), rate=2.0))],
+    ids=["two stages", "wrappers"],
+)
+def test_tampered_predictions_of_a_wrapper_are_caught(model):
+    check = bk.crosscheck(model.fit(X, Y + 3 * (np.arange(60) == 7)))
+    assert check.passed and any(type(model).__name__ in row for row in check.table.index), check
+    wrong = tampered(model, lambda given: rebuilt(given, noise=4.0))
+    assert "noise variance" in bk.crosscheck(wrong).failures
 
 
 @pytest.mark.parametrize(
@@ -115,7 +129,7 @@ def test_a_jacobian_in_the_map_is_caught(monkeypatch):
 
 def test_a_point_beside_the_peak_is_caught():
     model = bk.LSSVR(inference="map").fit(X, Y)
-    model.point_ = model.problem_.point(model.problem_.theta(model.point_) + [1.0, 0.1, 0.1])
+    model.point_ = model.problem_.point(model.problem_.theta(model.point_) + np.r_[1.0, 0.1, 0.1])
     expected = [
         "log density at the MAP",
         *(f"MAP of log {name}" for name in ("mu", "zeta", "sigma")),

@@ -5,6 +5,8 @@ import pytest
 
 import bayes_kernel as bk
 from bayes_kernel.estimators import lssvr
+from bayes_kernel.estimators.draws import Draws
+from tests.cases import problem_of, wave
 from tests.latent import gibbs_predictive, outlying_sine
 
 
@@ -44,6 +46,12 @@ def test_bands_under_rank_cover_and_still_widen_away_from_the_data(rank, d, nois
 )
 def test_every_noise_under_a_rank_that_is_too_low_covers(model):
     assert 0.93 <= coverage(model.fit(*surface(3000, 6)), 6) <= 0.97
+
+
+def test_what_the_features_miss_does_not_pass_for_outliers():
+    X, y = surface(2000, 6, seed=1)
+    found = bk.Robust(bk.LSSVR(rank=64)).fit(*surface(1200, 6)).predict_dist(X)
+    assert found.sd.mean() == pytest.approx(np.std(y - found.mean), rel=0.2)
 
 
 def test_a_low_rank_leaves_the_volatility_of_an_index_as_it_is():
@@ -92,3 +100,12 @@ def test_simulated_paths_draw_the_models_error_from_a_normal():
     second = model.estimator_.predict_dist(X).sample(1, 1)[0]
     found = model.predict_dist(history, horizon=2)[1].cdf(np.quantile(second, [[0.2, 0.5, 0.8]]).T)
     np.testing.assert_allclose(found[:, 0], [0.2, 0.5, 0.8], atol=0.03)
+
+
+@pytest.mark.parametrize("n_draws", [10, 60, 1000])
+def test_the_draws_that_predictions_use_keep_the_posteriors_spread(n_draws):
+    problem, ratios = problem_of(*wave()), []
+    for seed in range(60):
+        chains = np.random.default_rng(seed).normal(size=(2, n_draws, 3))
+        ratios.append(Draws.of(problem, chains).theta.var(axis=0) / chains.var(axis=(0, 1)))
+    np.testing.assert_allclose(np.mean(ratios, axis=0), 1, atol=0.05)

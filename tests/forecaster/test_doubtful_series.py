@@ -35,6 +35,15 @@ def test_a_bad_tick_is_named_once(transform, rows, factor):
         assert len(RandomWalk(transform).fit(spoiled).jumps_) == 1
 
 
+def test_the_newest_row_and_a_split_of_differences_are_named_too():
+    returns = np.log(CALM).diff().dropna()
+    returns.iloc[-1] = np.log(0.25)
+    split = CALM * np.where(np.arange(300) < 100, 4, 1)
+    for transform, series, row in (("none", returns, -1), ("diff", split, 100)):
+        with pytest.warns(JumpWarning, match=str(CALM.index[row].date())):
+            RandomWalk(transform).fit(series)
+
+
 def test_a_split_after_the_fit_is_named_by_the_backtest():
     with pytest.warns(JumpWarning):
         result = bk.backtest(RandomWalk(), CALM * np.where(np.arange(300) < 280, 2, 1))

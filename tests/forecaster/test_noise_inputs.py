@@ -59,6 +59,12 @@ def test_a_wrapped_model_forecasts_as_the_bare_one(wrapped, bare):
     pd.testing.assert_frame_equal(forecast(wrapped), forecast(bare), rtol=1e-4)
 
 
+def test_the_order_of_an_averages_members_does_not_matter():
+    members = [JOINT, bk.TwoStageLSSVR()]
+    first, second = (forecast(bk.ModelAverage(a, [b])) for a, b in (members, members[::-1]))
+    pd.testing.assert_frame_equal(first, second)
+
+
 def test_a_pipeline_is_updated_and_walked_as_its_last_step():
     piped = bk.Forecaster(lags=2, estimator=make_pipeline(StandardScaler(), JOINT))
     with config_context(enable_metadata_routing=True):

@@ -77,7 +77,12 @@ def test_the_forecast_page_is_whole_and_leaves_matplotlib_as_it_was(forecaster, 
     page = Parsed(report.forecast_page(forecaster, 5, notes=["Mind this."]).html())
     assert (dict(matplotlib.rcParams), pyplot.get_fignums()) == (before, figures)
     assert all(link.startswith(("#", "data:")) for link in page.links)
-    titles = {"Forecast of price: level", "Volatility", "PIT: leave-one-out", "Evidence surface"}
+    titles = {
+        "Forecast of price: level",
+        "Volatility",
+        "PIT: leave-one-out",
+        "Evidence surface, noise held",
+    }
     assert titles <= set(page.picture_texts())
     words = " ".join(page.texts)
     for phrase in ("Mind this.", "not a backtest", "conditional on the noise model at its mode"):

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from bayes_kernel.arrays import Array, Seed
 from bayes_kernel.errors import ComparisonWarning, DataError, SamplingWarning, SettingError
 from bayes_kernel.estimators.base import KernelRegressor
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
-from bayes_kernel.estimators.wrapper import layers, with_all_inferred
+from bayes_kernel.estimators.wrapper import layers, with_free_width
 from bayes_kernel.evidence.marginal import (
     CRITERIA,
     DRAWS,
@@ -111,8 +112,10 @@ def stated_problem(name: Any, model: Any) -> tuple[Problem, Hyperparameters]:
             f"The model {name!r} is a {type(core).__name__}, which has no evidence. "
             "Compare its forecasts in a backtest."
         )
-    two_stage = any(isinstance(layer, TwoStageLSSVR) for layer in stack)
-    return with_all_inferred(core.problem_) if two_stage else core.problem_, core.point_
+    if any(isinstance(layer, TwoStageLSSVR) for layer in stack):
+        # The paper's form takes its ζ from the data too, and must pay for that as the others do.
+        return replace(with_free_width(core.problem_), zeta=None), core.point_
+    return core.problem_, core.point_
 
 
 def require_same_targets(targets: Mapping[Any, Array]) -> None:

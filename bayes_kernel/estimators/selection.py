@@ -20,7 +20,7 @@ from bayes_kernel.estimators.wrapper import (
     innermost,
     layers,
     trial_fits,
-    with_all_inferred,
+    with_free_width,
     with_settings,
 )
 from bayes_kernel.evidence.dense import no_evidence
@@ -165,7 +165,7 @@ def _search_problem(estimator: Any, X: Array, y: Array, noise: dict[str, Any]) -
     if not is_plain(problem):
         problem = frozen_noise(solve(problem, core.point_))
     if isinstance(innermost(estimator), TwoStageLSSVR):
-        problem = with_all_inferred(problem)
+        problem = with_free_width(problem)
     return problem
 
 

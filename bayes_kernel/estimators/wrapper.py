@@ -128,9 +128,9 @@ def require_weights(wrapper: Wrapper) -> None:
         )
 
 
-def with_all_inferred(problem: Problem) -> Problem:
-    """The two-stage model's last step fixes what its earlier steps inferred: free that again."""
-    return replace(problem, zeta=None, sigma=None if problem.kernel.has_width else problem.sigma)
+def with_free_width(problem: Problem) -> Problem:
+    """The two-stage model's last step fixes a width that its first step inferred: free it again."""
+    return replace(problem, sigma=None) if problem.kernel.has_width else problem
 
 
 def rows_of(noise: dict[str, Any], rows: slice | Array, n_rows: int) -> dict[str, Any]:

@@ -62,9 +62,10 @@ def test_a_low_rank_leaves_the_volatility_of_an_index_as_it_is():
 
 def test_conjugate_gradients_do_not_keep_the_noise_of_the_low_rank_search(monkeypatch):
     monkeypatch.setattr(lssvr, "_CG_EXACT_ROWS", 100)
-    monkeypatch.setattr(lssvr, "_CG_RANK", 100)
-    model = bk.LSSVR(solver="cg").fit(*surface(700, 6, 0.1))
-    assert 0.92 <= coverage(model, 6, 0.1, n=1000) <= 0.97
+    monkeypatch.setattr(lssvr, "_CG_RANK", 64)
+    model = bk.LSSVR(solver="cg").fit(*surface(1000, 6, 0.05))
+    # γ is still that of a far too low rank, so the bands err wide. Uncorrected they cover 99.9%.
+    assert 0.93 <= coverage(model, 6, 0.05, n=2000) <= 0.98
     assert bk.crosscheck(model).passed
 
 

@@ -1,9 +1,11 @@
 """Jumps that look like a fault of the data: an unadjusted split, or a bad tick."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_kernel.arrays import Array
 from bayes_kernel.errors import JumpWarning
@@ -30,12 +32,10 @@ def suspect_jumps(levels: pd.Series, transform: str) -> pd.Series:
     changes = np.diff(np.log(levels.to_numpy()) if prices else levels.to_numpy())
     found: dict[int, str] = {}
     explained = -1
-    for at in _candidates(changes):
+    for at, usual in _large(changes):
         if at <= explained:
             continue
-        size, usual = abs(changes[at]), _usual_change(changes, at)
-        if size < _LARGE * usual:
-            continue
+        size = abs(changes[at])
         undone = np.flatnonzero(
             np.abs(changes[at : at + _TICK_ROWS + 1].cumsum()) < _LEFT_OVER * size
         )
@@ -51,20 +51,20 @@ def suspect_jumps(levels: pd.Series, transform: str) -> pd.Series:
     return pd.Series(list(found.values()), dates, dtype=object, name="likely cause")
 
 
-def _candidates(changes: Array) -> Array:
-    """The few rows that are worth a closer look."""
-    sizes = np.abs(changes)
-    if np.count_nonzero(sizes) <= _FEWEST_NEIGHBOURS:
-        return np.empty(0, dtype=int)
-    return np.flatnonzero(sizes > _LARGE / 2 * np.median(sizes[sizes > 0]))
-
-
-def _usual_change(changes: Array, at: int) -> float:
-    """The larger of those before and after. Days without any change say nothing of their size."""
-    sides = changes[max(at - _NEIGHBOURS, 0) : at], changes[at + 1 : at + 1 + _NEIGHBOURS]
-    moves = [np.abs(side[side != 0]) for side in sides]
-    enough = [side for side in moves if len(side) >= _FEWEST_NEIGHBOURS]
-    return max((float(np.quantile(side, _USUAL_QUANTILE)) for side in enough), default=np.inf)
+def _large(changes: Array) -> Iterator[tuple[int, float]]:
+    """Each large change, with the usual one: the greater of those before it and after it."""
+    # Days without any change say nothing of the size of the others.
+    sizes = np.where(changes == 0, np.nan, np.abs(changes))
+    if np.count_nonzero(changes) <= _FEWEST_NEIGHBOURS:
+        return
+    rows = np.flatnonzero(sizes > _LARGE / 2 * np.nanmedian(sizes))
+    runs = sliding_window_view(np.pad(sizes, _NEIGHBOURS, constant_values=np.nan), _NEIGHBOURS)
+    sides = np.sort([runs[rows], runs[rows + _NEIGHBOURS + 1]], axis=-1)
+    counts = np.isfinite(sides).sum(axis=-1, keepdims=True)
+    quantiles = np.take_along_axis(sides, np.rint(_USUAL_QUANTILE * (counts - 1)).astype(int), -1)
+    usual = np.fmax(*np.where(counts >= _FEWEST_NEIGHBOURS, quantiles, np.nan)[..., 0])
+    large = sizes[rows] >= _LARGE * usual
+    yield from zip(rows[large].tolist(), usual[large].tolist(), strict=True)
 
 
 def warn_of_jumps(levels: pd.Series, transform: str) -> None:

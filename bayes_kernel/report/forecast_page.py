@@ -131,7 +131,7 @@ def _risk(analysis: Analysis) -> Iterator[Block]:
         "time, and the expected shortfall (ES) is the mean loss when it is."
     )
     if transform == "none":
-        caption += " They have a meaning only if the series holds returns."
+        caption += " The series is taken to hold returns, and the losses are in its own units."
     yield Table(table, caption, dict.fromkeys(table, partial(text.amount, transform=transform)))
 
 

@@ -14,7 +14,8 @@ from bayes_kernel import limits
 from bayes_kernel.arrays import Array
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.predictive import Predictive
-from bayes_kernel.series.calendar import future_dates
+from bayes_kernel.series.calendar import future
+from bayes_kernel.series.calendar.markets import checked_calendar
 from bayes_kernel.series.history import History
 from bayes_kernel.series.jumps import suspect_jumps, warn_of_jumps
 from bayes_kernel.series.transforms import accumulates, holds_changes, to_level
@@ -40,9 +41,15 @@ class BaseForecaster(BaseEstimator):
     transform: str
     history_: History
 
-    def fit(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
-        """Learn from the last `window` targets. Earlier values only feed lags and averages."""
-        history = self._given(series, exog)
+    def fit(
+        self, series: Any, exog: Any = None, *, window: int | None = None, calendar: str = "auto"
+    ) -> Self:
+        """Learn from the last `window` targets. Earlier values only feed lags and averages.
+
+        Future dates skip the holidays of `calendar`: a market's code such as "XNYS", "auto" for
+        the market that the past dates identify, or "none".
+        """
+        history = replace(self._given(series, exog), calendar=checked_calendar(calendar))
         self._fit(history, _checked_window(window))
         self.history_ = history
         return self
@@ -51,6 +58,11 @@ class BaseForecaster(BaseEstimator):
     def jumps_(self) -> pd.Series:
         """The dates on which the series looks like a "split" or a "bad tick"."""
         return suspect_jumps(self.history_.levels, self.transform)
+
+    @property
+    def calendar_(self) -> str | None:
+        """The market whose holidays the future dates skip, if any."""
+        return future(self.history_.levels.index, 1, self.history_.calendar).market
 
     @property
     def doubts_(self) -> tuple[str, ...]:
@@ -156,7 +168,8 @@ class BaseForecaster(BaseEstimator):
         given = [] if history.exog is None else list(history.exog.columns)
         if sorted(given) != sorted(expected):
             raise DataError(f"The model was fitted with exog columns {expected}, not {given}.")
-        return history if history.exog is None else replace(history, exog=history.exog[expected])
+        exog = None if history.exog is None else history.exog[expected]
+        return replace(history, exog=exog, calendar=self.history_.calendar)
 
     def _forecast_table(self, outlook: Outlook, levels: Sequence[float]) -> pd.DataFrame:
         steps = outlook.steps
@@ -199,9 +212,9 @@ class BaseForecaster(BaseEstimator):
         return self._dated(columns, outlook)
 
     def _dated(self, columns: dict[str, Array], outlook: Outlook) -> pd.DataFrame:
-        dates = future_dates(self.history_.levels.index, len(outlook.steps))
-        table = pd.DataFrame(columns, index=dates)
-        table.attrs["held_paths"] = outlook.held_paths
+        ahead = future(self.history_.levels.index, len(outlook.steps), self.history_.calendar)
+        table = pd.DataFrame(columns, index=ahead.dates)
+        table.attrs = {"held_paths": outlook.held_paths, "calendar": ahead.market}
         return table
 
 

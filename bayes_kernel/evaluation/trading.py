@@ -11,6 +11,7 @@ from bayes_kernel.arrays import Array
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.evaluation.display import Displayed, date_span
 from bayes_kernel.series.alignment import aligned
+from bayes_kernel.series.calendar import steps_a_year
 from bayes_kernel.series.transforms import date_text
 from bayes_kernel.settings import positive_number
 
@@ -140,4 +141,4 @@ def yearly_periods(index: pd.Index, n_steps: int, given: float | None) -> float:
     # A few days say little about weekends and holidays, so the count reaches back a year.
     year = pd.Timedelta(days=365.25)
     dates = dates[min(len(dates) - n_steps - 1, dates.searchsorted(dates[-1] - year)) :]
-    return (len(dates) - 1) / ((dates[-1] - dates[0]) / year)
+    return steps_a_year(dates)

@@ -52,6 +52,7 @@ def outside_inputs(
     names, needed = list(history.exog.columns), max(horizon - min(lags.exog_orders), 0)
     known = history.exog.to_numpy()
     if needed:
-        known = np.vstack([known, future_inputs(exog_future, names, history.levels.index, needed)])
+        later = future_inputs(exog_future, names, history.levels.index, needed, history.calendar)
+        known = np.vstack([known, later])
     extended = pd.DataFrame(known, columns=names).reindex(range(len(history) + horizon - 1))
     return lags.exog_table(extended).to_numpy()[-horizon:]

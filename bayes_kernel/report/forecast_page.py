@@ -111,8 +111,7 @@ def _forecast(analysis: Analysis) -> Iterator[Block]:
         kinds.insert(0, "level")
     yield Plots(
         [partial(plot_forecast, analysis, kind=kind) for kind in kinds],
-        "Central bands of 50%, 80% and 95%. Future dates follow the series' own calendar, and do "
-        "not skip holidays.",
+        f"Central bands of 50%, 80% and 95%. {findings.calendar(analysis)}",
     )
     caption = f"The first four figures are of each step's own {text.QUANTITIES[transform]}."
     yield Table(_some_steps(table)[list(headings)].rename(columns=headings), caption, formats)

@@ -107,7 +107,9 @@ def aligned(exog: Any, index: pd.Index) -> pd.DataFrame:
     return frame.ffill().reindex(index, method="ffill")
 
 
-def future_inputs(exog_future: Any, names: list[str], index: pd.Index, count: int) -> pd.DataFrame:
+def future_inputs(
+    exog_future: Any, names: list[str], index: pd.Index, count: int, calendar: str
+) -> pd.DataFrame:
     """The inputs `names` on the `count` steps that follow `index`."""
     given = _named(checked_table([] if exog_future is None else exog_future, "exog_future"))
     if list(given) == [str(position) for position in range(len(names))] and set(given) != {*names}:
@@ -117,7 +119,7 @@ def future_inputs(exog_future: Any, names: list[str], index: pd.Index, count: in
             f"This forecast needs the next {count} values of {names}. Pass them as the DataFrame "
             "exog_future, or forecast one step."
         )
-    wanted = future_dates(index, count)
+    wanted = future_dates(index, count, calendar)
     covers = (
         has_index(exog_future) and not labels.is_dated(index) and wanted.isin(given.index).all()
     )

@@ -25,6 +25,7 @@ class History:
     values: pd.Series  # the transformed levels; NaN in the first rows
     exog: pd.DataFrame | None  # the latest value of each input; NaN before its first
     doubts: tuple[str, ...] = ()  # each was also given as an AlignmentWarning
+    calendar: str = "auto"  # of the dates to come: a market's code, "auto" or "none"
 
     @classmethod
     def of(cls, series: Any, exog: Any, transform: str, past: "History | None" = None) -> "History":

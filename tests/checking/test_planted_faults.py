@@ -199,7 +199,7 @@ def kinds(rows):
 
 
 def test_no_judged_row_is_left_without_a_fault(monkeypatch):
-    """A forecaster with every kind of row, and the faults above all at once."""
+    """A forecaster with every kind of row, and the faults above together."""
     monkeypatch.setattr(marginals, "_MOST_DRAWS", 600)
     rng = np.random.default_rng(0)
     values = [0.0]
@@ -214,8 +214,12 @@ def test_no_judged_row_is_left_without_a_fault(monkeypatch):
 
     def stray(posterior):
         for name in ("mu", "zeta", "sigma", "tau", "nu", "beta"):
-            posterior[name].values[:] = posterior[name].values[:, ::50].repeat(50, axis=1)
-            posterior[name].values[:] *= 30 if name != "zeta" else 3
+            # A long tail excuses a shifted quantile, so the draws also gather at their highest.
+            draws = posterior[name].values
+            draws[:] = (0.99 * draws.max() + 0.01 * draws) * (30 if name != "zeta" else 3)
+
+    def stick(posterior):
+        posterior["zeta"].values[:] = posterior["zeta"].values[:, ::50].repeat(50, axis=1)
         posterior["zeta"].values[0] *= 2
         posterior.attrs |= {"method": "reweighted", "surrogate_trusted": 0, "pareto_k": 0.9}
 
@@ -225,6 +229,8 @@ def test_no_judged_row_is_left_without_a_fault(monkeypatch):
     def flatter(log_likelihood):
         log_likelihood["y"] += 0.5
 
+    # Stuck chains widen the Monte Carlo error, which would hide the other faults of the draws.
+    stuck = bk.crosscheck(altered(model.estimator_, "posterior", stick)).failures
     wrong = model.estimator_
     for group, change in (("posterior", stray), ("sample_stats", diverge)):
         wrong = altered(wrong, group, change)
@@ -233,5 +239,5 @@ def test_no_judged_row_is_left_without_a_fault(monkeypatch):
     model.estimator_ = tampered(wrong, lambda given: rebuilt(given, 0.1, 2.0, 2.0))
     evidence = Solution.log_evidence.func
     monkeypatch.setattr(Solution, "log_evidence", property(lambda self: evidence(self) + 0.01))
-    failed = kinds(bk.crosscheck(model).failures)
+    failed = kinds(bk.crosscheck(model).failures + stuck)
     assert judged | {"Pareto k of the surrogate's weights"} == failed

@@ -78,8 +78,9 @@ def test_the_other_routes_match_the_grid_silently(simulated, capfd, caplog, sett
         posterior = posterior_of(problem, **settings)
     assert_matches_grid(problem, posterior)
     assert (posterior.surrogate_error == 0) == ("surrogate" in settings)
-    # On a new machine PyTensor notes, below the level that users see, that it builds its runtime.
-    logged = [r for r in caplog.records if (r.module, r.levelno) != ("lazylinker_c", logging.INFO)]
+    # On a new machine PyTensor notes, below the level that users see, how it sets itself up.
+    setup = {("lazylinker_c", logging.INFO), ("cmodule", logging.INFO)}
+    logged = [record for record in caplog.records if (record.module, record.levelno) not in setup]
     assert capfd.readouterr() == ("", "") and not logged
 
 

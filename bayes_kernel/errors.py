@@ -49,6 +49,10 @@ class TiedTargetsWarning(BayesKernelWarning):
     """Many targets have one and the same value, which no continuous noise describes."""
 
 
+class AlignmentWarning(BayesKernelWarning):
+    """The order of the rows, or which of them belong together, is in doubt."""
+
+
 class JumpWarning(BayesKernelWarning):
     """A series has a jump that looks like a split or a bad tick."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,10 +14,11 @@ from bayes_kernel import limits
 from bayes_kernel.arrays import Array
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.predictive import Predictive
-from bayes_kernel.series.calendar import future_dates
+from bayes_kernel.series.calendar import future
+from bayes_kernel.series.calendar.markets import checked_calendar
 from bayes_kernel.series.history import History
 from bayes_kernel.series.jumps import suspect_jumps, warn_of_jumps
-from bayes_kernel.series.transforms import accumulates, to_level
+from bayes_kernel.series.transforms import accumulates, holds_changes, to_level
 from bayes_kernel.settings import whole_number
 
 
@@ -40,9 +41,15 @@ class BaseForecaster(BaseEstimator):
     transform: str
     history_: History
 
-    def fit(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
-        """Learn from the last `window` targets. Earlier values only feed lags and averages."""
-        history = self._given(series, exog)
+    def fit(
+        self, series: Any, exog: Any = None, *, window: int | None = None, calendar: str = "auto"
+    ) -> Self:
+        """Learn from the last `window` targets. Earlier values only feed lags and averages.
+
+        Future dates skip the holidays of `calendar`: a market's code such as "XNYS", "auto" for
+        the market that the past dates identify, or "none".
+        """
+        history = replace(self._given(series, exog), calendar=checked_calendar(calendar))
         self._fit(history, _checked_window(window))
         self.history_ = history
         return self
@@ -52,16 +59,30 @@ class BaseForecaster(BaseEstimator):
         """The dates on which the series looks like a "split" or a "bad tick"."""
         return suspect_jumps(self.history_.levels, self.transform)
 
+    @property
+    def calendar_(self) -> str | None:
+        """The market whose holidays the future dates skip, if any."""
+        return future(self.history_.levels.index, 1, self.history_.calendar).market
+
+    @property
+    def doubts_(self) -> tuple[str, ...]:
+        """What was in doubt about the order of the rows, or their match with the inputs."""
+        return self.history_.doubts
+
     def update(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
-        """Re-solve on these data, keeping the hyperparameters and the scaling of the last fit."""
-        history = self._history(series, exog)
+        """Re-solve on these data, keeping the hyperparameters and the scaling of the last fit.
+
+        Rows that continue the history are appended to it, and any others take its place.
+        """
+        history = self._history(series, exog, continuing=True)
         self._update(history, _checked_window(window))
         self.history_ = history
         return self
 
     def predict_dist(self, series: Any = None, exog: Any = None, *, horizon: int = 1) -> Predictive:
         """The next `horizon` values after `series` (default: the training data), with no refit."""
-        return self._outlook(self._history(series, exog), checked_horizon(horizon)).steps
+        history = self._history(series, exog, continuing=True)
+        return self._outlook(history, checked_horizon(horizon)).steps
 
     def forecast(self, horizon: int = 1, levels: Sequence[float] = (80, 95)) -> pd.DataFrame:
         """A row a step: the transformed value and its bands, then the level's median and bands."""
@@ -130,24 +151,25 @@ class BaseForecaster(BaseEstimator):
             )
         return Predictive.concatenate(parts)
 
-    def _given(self, series: Any, exog: Any) -> History:
-        history = History.of(series, exog, self.transform)
+    def _given(self, series: Any, exog: Any, past: History | None = None) -> History:
+        history = History.of(series, exog, self.transform, past)
         warn_of_jumps(history.levels, self.transform)
         return history
 
-    def _history(self, series: Any, exog: Any) -> History:
+    def _history(self, series: Any, exog: Any, *, continuing: bool = False) -> History:
         check_is_fitted(self, "history_")
         if series is None:
             if exog is not None:
                 raise SettingError("exog goes with a series. Pass the series too, or neither.")
             return self.history_
-        history, trained = self._given(series, exog), self.history_.exog
+        history = self._given(series, exog, self.history_ if continuing else None)
+        trained = self.history_.exog
         expected = [] if trained is None else list(trained.columns)
         given = [] if history.exog is None else list(history.exog.columns)
         if sorted(given) != sorted(expected):
             raise DataError(f"The model was fitted with exog columns {expected}, not {given}.")
         exog = None if history.exog is None else history.exog[expected]
-        return History(history.levels, history.values, exog)
+        return replace(history, exog=exog, calendar=self.history_.calendar)
 
     def _forecast_table(self, outlook: Outlook, levels: Sequence[float]) -> pd.DataFrame:
         steps = outlook.steps
@@ -168,10 +190,21 @@ class BaseForecaster(BaseEstimator):
                 columns[name] = to_level(last, change.quantile(q), self.transform)
         return self._dated(columns, outlook)
 
+    @property
+    def _has_risk(self) -> bool:
+        """Whether the modelled values add up to a gain or a loss."""
+        if self.transform == "none":
+            return holds_changes(self.history_.levels)
+        return accumulates(self.transform)
+
     def _risk_table(self, outlook: Outlook, levels: Sequence[float]) -> pd.DataFrame:
         if self.transform == "rdp":
             raise SettingError("Risk is not defined for transform='rdp', which has no level.")
-        # Under "none" the series is taken to hold returns already.
+        if not self._has_risk:
+            raise SettingError(
+                "Under transform='none' risk sums the values as returns, and these look like "
+                "levels. Use the transform 'log_return' for prices, or 'diff' for their own units."
+            )
         columns = {}
         for label, share in _shares(levels).items():
             columns[f"var_{label}"] = -outlook.totals.quantile(1 - share)
@@ -179,9 +212,9 @@ class BaseForecaster(BaseEstimator):
         return self._dated(columns, outlook)
 
     def _dated(self, columns: dict[str, Array], outlook: Outlook) -> pd.DataFrame:
-        dates = future_dates(self.history_.levels.index, len(outlook.steps))
-        table = pd.DataFrame(columns, index=dates)
-        table.attrs["held_paths"] = outlook.held_paths
+        ahead = future(self.history_.levels.index, len(outlook.steps), self.history_.calendar)
+        table = pd.DataFrame(columns, index=ahead.dates)
+        table.attrs = {"held_paths": outlook.held_paths, "calendar": ahead.market}
         return table
 
 

@@ -77,8 +77,8 @@ class Analysis:
 
     @cached_property
     def risk(self) -> pd.DataFrame | None:
-        """The table of `Forecaster.risk` from the same paths, or None if there is no level."""
-        if self.forecaster.transform == "rdp":
+        """The table of `Forecaster.risk` from the same paths, or None if there is no such sum."""
+        if not self.forecaster._has_risk:
             return None
         return self.forecaster._risk_table(self._outlook, RISK_LEVELS)
 

@@ -34,6 +34,9 @@ def forecast(
         int | None, Option(metavar="N", help="Steps ahead.  [default: 20; 1 with --exog]")
     ] = None,
     window: Window = DEFAULT_WINDOW,
+    calendar: Annotated[
+        str, Option(metavar="MARKET", help="Whose holidays to skip: a code such as XNYS, or none.")
+    ] = "auto",
     flags: ModelFlags,
     reading: ReadingFlags,
 ) -> Status:
@@ -51,13 +54,15 @@ def forecast(
     output = Output(out, _FILES)
     data = source.load(reading, terminal)
     with terminal.step(_FITTING[inference]):
-        analysis = Analysis(model.fit(data.series, data.exog, window=rows), steps)
+        analysis = Analysis(
+            model.fit(data.series, data.exog, window=rows, calendar=calendar), steps
+        )
     with terminal.step("Forecasting"):
         table = pd.concat([analysis.forecast, analysis.risk], axis=1).rename_axis("date")
     with terminal.step("Cross-checking PyMC against the closed form"):
         passed = analysis.check.passed
     settings = vars(flags) | {"lags": model.lags, "exog_lags": model.exog_lags}
-    settings |= {"inference": inference, "window": rows, "horizon": steps}
+    settings |= {"inference": inference, "window": rows, "horizon": steps, "calendar": calendar}
     with output.replacing() as folder, terminal.step("Writing the report"):
         write_csv(table, folder / "forecast.csv")
         _write_report(analysis, data, terminal, folder)
@@ -118,4 +123,5 @@ def _in_short(analysis: "Analysis", window: int | None) -> list[str]:
     lines = [training, f"MAP point: {point}.", findings.signal(analysis)]
     if analysis.posterior.has_draws:
         lines.append(findings.sampling(analysis.posterior))
-    return [*lines, *findings.outlook(analysis), findings.crosscheck(analysis)]
+    lines += [*findings.outlook(analysis), findings.calendar(analysis)]
+    return [*lines, findings.crosscheck(analysis)]

@@ -1,7 +1,7 @@
-"""Many series at once: one model fitted or backtested on every column of a table."""
+"""Many series at once: one model fitted or backtested on every series of a panel."""
 
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Unpack
@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import pandas as pd
 from sklearn.base import clone
 
-from bayes_kernel.errors import BayesKernelError, DataError, FailedWindowWarning, SettingError
+from bayes_kernel.errors import BayesKernelError, FailedWindowWarning, SettingError
 from bayes_kernel.evaluation.display import Displayed
 from bayes_kernel.evaluation.plans import (
     Plan,
@@ -23,6 +23,7 @@ from bayes_kernel.evaluation.results import Backtest
 from bayes_kernel.evaluation.segments import Failure
 from bayes_kernel.parallel import Caught, caught_warnings, parallel_map
 from bayes_kernel.protocol import BaseForecaster
+from bayes_kernel.series.panels import panel_inputs, panel_series
 
 
 def backtest_panel(
@@ -36,16 +37,16 @@ def backtest_panel(
     progress: bool | None = None,
     **scheme: Unpack[SchemeArguments],
 ) -> "PanelBacktest":
-    """`backtest` on each column of a DataFrame, or each series of a dict, on its own calendar.
+    """`backtest` on each series of a wide table, a long table or a dict, on its own calendar.
 
     Every fit of every series is a task in one pool. A series that fails loses only itself.
     `scheme` is `window`, `update`, `refit` and the other arguments of `backtest`.
     """
     training = checked_scheme(**scheme)
     plans, errors = {}, {}
-    for name, series in _columns(panel).items():
+    for name, (series, inputs) in _members(panel, exog).items():
         try:
-            plans[name] = Plan.of(model, series, exog, start, end, training)
+            plans[name] = Plan.of(model, series, inputs, start, end, training)
         except BayesKernelError as error:
             errors[name] = error
     results, failed = run_plans(plans, n_jobs, progress)
@@ -89,15 +90,15 @@ def fit_panel(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> "PanelFit":
-    """Fit a copy of `model` to each column of a DataFrame, or each series of a dict, and forecast.
+    """Fit a copy of `model` to each series of a wide table, a long table or a dict, and forecast.
 
     An exact kernel model holds a matrix of its rows squared. With `keep_models=False` only the
     forecasts leave the workers, and memory does not grow with the panel.
     """
     if not isinstance(model, BaseForecaster):
         raise SettingError("fit_panel takes a Forecaster, a rival or a subclass of BaseForecaster.")
-    columns = _columns(panel)
-    task = partial(_fit_one, clone(model), exog, window, horizon, levels, keep_models)
+    columns = _members(panel, exog)
+    task = partial(_fit_one, clone(model), window, horizon, levels, keep_models)
     done = parallel_map(
         task, columns.values(), n_jobs=n_jobs, progress=progress, description="Series"
     )
@@ -132,28 +133,24 @@ class PanelFit(Displayed):
 
 def _fit_one(
     model: BaseForecaster,
-    exog: Any,
     window: int | None,
     horizon: int,
     levels: Sequence[float],
     keep_model: bool,
-    series: Any,
+    data: tuple[Any, Any],
 ) -> tuple[BaseForecaster | None, pd.DataFrame | Failure, list[Caught]]:
     with caught_warnings() as caught:
         try:
-            fitted = clone(model).fit(series, exog, window=window)
+            fitted = clone(model).fit(*data, window=window)
             return fitted if keep_model else None, fitted.forecast(horizon, levels), caught
         except Exception as error:
             return None, Failure.of(range(0), error), caught
 
 
-def _columns(panel: Any) -> dict[Hashable, Any]:
-    if isinstance(panel, pd.DataFrame) and panel.columns.has_duplicates:
-        repeated = panel.columns[panel.columns.duplicated()][0]
-        raise DataError(f"The panel has two columns named {repeated!r}. Rename one.")
-    if not isinstance(panel, pd.DataFrame | Mapping) or not (columns := dict(panel.items())):
-        raise DataError("A panel is a DataFrame with a column for each series, or a dict of them.")
-    return columns
+def _members(panel: Any, exog: Any) -> dict[Hashable, tuple[Any, Any]]:
+    series = panel_series(panel)
+    inputs = panel_inputs(exog, list(series))
+    return {name: (series[name], inputs[name]) for name in series}
 
 
 def _reported(errors: dict[Hashable, BayesKernelError], n_kept: int) -> dict[Hashable, str]:

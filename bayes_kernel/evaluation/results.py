@@ -15,7 +15,7 @@ from bayes_kernel.evaluation.segments import Outcome, Scheme
 from bayes_kernel.parallel import Caught
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.history import History
-from bayes_kernel.series.transforms import accumulates, to_level
+from bayes_kernel.series.transforms import accumulates, holds_changes, to_level
 
 
 class Backtest(Displayed):
@@ -118,10 +118,10 @@ class Backtest(Displayed):
     ) -> trading.Trading:
         if self.horizon != 1 or self.transform == "rdp":
             raise SettingError("Trading needs horizon=1 and a transform other than 'rdp'.")
-        if self.transform == "none" and (self._history.levels > 0).all():
+        if self.transform == "none" and not holds_changes(self._history.levels):
             raise SettingError(
-                "Under transform='none' trading takes the series for returns, and these are all "
-                "positive. For prices, use the transform 'log_return'."
+                "Under transform='none' trading takes the series for returns, and these look like "
+                "levels. For prices, use the transform 'log_return'."
             )
         index, cost = self._history.levels.index, trading.checked_cost(cost)
         failed = [np.asarray(f.cutoffs) for outcome in self._outcomes for f in outcome.failures]
@@ -139,6 +139,8 @@ class Backtest(Displayed):
         held[trading.BUY_AND_HOLD] = np.ones(len(cutoffs))
         returns = pd.Series(self._asset_returns[cutoffs + 1], index[cutoffs + 1])
         periods = trading.yearly_periods(index[: cutoffs[-1] + 2], len(cutoffs), periods_per_year)
+        if self.transform == "none":
+            trading.require_fractions(self._history.levels, periods)
         cash = trading.cash_returns(cash_rate, index[cutoffs], periods)
         return trading.trade(pd.DataFrame(held, returns.index), returns, cash, cost, periods)
 

@@ -10,7 +10,8 @@ import pandas as pd
 from bayes_kernel.arrays import Array
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.evaluation.display import Displayed, date_span
-from bayes_kernel.series.history import aligned
+from bayes_kernel.series.alignment import aligned
+from bayes_kernel.series.calendar import steps_a_year
 from bayes_kernel.series.transforms import date_text
 from bayes_kernel.settings import positive_number
 
@@ -21,6 +22,8 @@ MIN_THRESHOLD_ROWS = 20
 # The candidate thresholds, as quantiles of |mean / sd| on the training data. Zero is added.
 _CANDIDATE_QUANTILES = np.arange(1, 10) / 10
 _UNDATED_PERIODS_PER_YEAR = 252.0
+# No traded asset's yearly sd is 300%, and in per cent even a bond's passes 3.
+_WILDEST_YEARLY_SD = 3.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +100,16 @@ def asset_returns(levels: pd.Series, transform: str) -> Array:
     return (prices / prices.shift() - 1).to_numpy()
 
 
+def require_fractions(returns: pd.Series, periods: float) -> None:
+    yearly = float(returns.std() * np.sqrt(periods))
+    if yearly > _WILDEST_YEARLY_SD or returns.min() < -1:
+        raise DataError(
+            "Under transform='none' trading takes simple returns as fractions, such as 0.01 for "
+            f"1%. These reach {returns.min():.3g}, with a yearly sd of {yearly:.3g}. If they are "
+            "in per cent, divide them by 100. Otherwise pass prices, under 'log_return'."
+        )
+
+
 def checked_cost(cost: float) -> float:
     if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 <= float(cost) < 1:
         raise SettingError(f"cost is the share that a trade loses, such as 0.001, not {cost!r}.")
@@ -128,4 +141,4 @@ def yearly_periods(index: pd.Index, n_steps: int, given: float | None) -> float:
     # A few days say little about weekends and holidays, so the count reaches back a year.
     year = pd.Timedelta(days=365.25)
     dates = dates[min(len(dates) - n_steps - 1, dates.searchsorted(dates[-1] - year)) :]
-    return (len(dates) - 1) / ((dates[-1] - dates[0]) / year)
+    return steps_a_year(dates)

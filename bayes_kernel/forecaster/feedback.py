@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_kernel.arrays import Array
-from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.series.alignment import future_inputs
 from bayes_kernel.series.history import History
 from bayes_kernel.series.lags import Lags
-from bayes_kernel.series.transforms import date_text
 from bayes_kernel.series.volatility_inputs import AbsoluteInputs, BlendInputs, Shocks
 
 # The ceiling on the paths' mean variance falls towards the training variance with this half-life.
@@ -51,20 +50,9 @@ def outside_inputs(
     if history.exog is None:
         return np.tile(first.to_numpy()[:, len(lags.orders) :], (horizon, 1))
     names, needed = list(history.exog.columns), max(horizon - min(lags.exog_orders), 0)
-    given = pd.DataFrame([] if exog_future is None else exog_future).rename(columns=str)
-    if needed and (len(given) < needed or not set(names) <= set(given.columns)):
-        raise SettingError(
-            f"A forecast of {horizon} steps needs the next {needed} values of {names}. Pass them "
-            "to forecast as the DataFrame exog_future, or forecast one step."
-        )
-    last = history.levels.index[-1]
-    if needed and isinstance(given.index, pd.DatetimeIndex) and isinstance(last, pd.Timestamp):
-        given = given.sort_index()
-        if given.index[0].tz_localize(None) <= last.tz_localize(None):
-            raise DataError(f"exog_future must begin after the series ends, on {date_text(last)}.")
-    future = given.reindex(columns=names).iloc[:needed].apply(pd.to_numeric, errors="coerce")
-    if not np.isfinite(future.to_numpy(dtype=float)).all():
-        raise DataError("exog_future has a value that is missing or not a finite number.")
-    known = np.vstack([history.exog.to_numpy(), future.to_numpy(dtype=float)])
+    known = history.exog.to_numpy()
+    if needed:
+        later = future_inputs(exog_future, names, history.levels.index, needed, history.calendar)
+        known = np.vstack([known, later])
     extended = pd.DataFrame(known, columns=names).reindex(range(len(history) + horizon - 1))
     return lags.exog_table(extended).to_numpy()[-horizon:]

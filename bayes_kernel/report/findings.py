@@ -54,6 +54,12 @@ def outlook(analysis: Analysis) -> Iterator[str]:
         )
 
 
+def calendar(analysis: Analysis) -> str:
+    market = analysis.forecast.attrs["calendar"]
+    holidays = f"the holidays of {market}" if market else "no holidays"
+    return f"Future dates follow the series' own calendar, and skip {holidays}."
+
+
 def volatility(analysis: Analysis) -> str:
     transform, past = analysis.forecaster.transform, analysis.fitted["noise_sd"]
     now, usual = analysis.forecast["noise_sd"].iloc[0], past.median()

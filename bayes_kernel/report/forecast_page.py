@@ -111,8 +111,7 @@ def _forecast(analysis: Analysis) -> Iterator[Block]:
         kinds.insert(0, "level")
     yield Plots(
         [partial(plot_forecast, analysis, kind=kind) for kind in kinds],
-        "Central bands of 50%, 80% and 95%. Future dates follow the series' own calendar, and do "
-        "not skip holidays.",
+        f"Central bands of 50%, 80% and 95%. {findings.calendar(analysis)}",
     )
     caption = f"The first four figures are of each step's own {text.QUANTITIES[transform]}."
     yield Table(_some_steps(table)[list(headings)].rename(columns=headings), caption, formats)
@@ -131,7 +130,7 @@ def _risk(analysis: Analysis) -> Iterator[Block]:
         "time, and the expected shortfall (ES) is the mean loss when it is."
     )
     if transform == "none":
-        caption += " They have a meaning only if the series holds returns."
+        caption += " The series is taken to hold returns, and the losses are in its own units."
     yield Table(table, caption, dict.fromkeys(table, partial(text.amount, transform=transform)))
 
 

@@ -14,7 +14,8 @@ from scipy.special import ndtri
 
 from bayes_kernel import limits
 from bayes_kernel.errors import DataError, LimitError, SettingError
-from bayes_kernel.series.history import aligned, checked_series
+from bayes_kernel.series.alignment import aligned
+from bayes_kernel.series.history import checked_series
 from bayes_kernel.settings import one_of, positive_number, whole_number
 
 _LEAST_ROWS = 20

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_kernel.errors import DataError
+from bayes_kernel.series.alignment import aligned
 from bayes_kernel.series.cointegration import engle_granger, pacf_order, unit_roots
-from bayes_kernel.series.history import aligned
 
 FIGURES = ("statistic", "pvalue", "r_squared", "durbin_watson", "pacf_order")
 

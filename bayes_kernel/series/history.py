@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.errors import DataError, StaleInputWarning
+from bayes_kernel.errors import AlignmentWarning, DataError
+from bayes_kernel.series import labels
+from bayes_kernel.series.alignment import aligned, checked_table, under_labels_of
+from bayes_kernel.series.containers import as_frame
 from bayes_kernel.series.transforms import date_text, transformed
 
-_STALE_ROWS = 10
+# New rows continue a history if they follow it within this many of its longest steps.
+_LONGEST_PAUSE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +24,29 @@ class History:
     levels: pd.Series
     values: pd.Series  # the transformed levels; NaN in the first rows
     exog: pd.DataFrame | None  # the latest value of each input; NaN before its first
+    doubts: tuple[str, ...] = ()  # each was also given as an AlignmentWarning
+    calendar: str = "auto"  # of the dates to come: a market's code, "auto" or "none"
 
     @classmethod
-    def of(cls, series: Any, exog: Any, transform: str) -> "History":
-        levels = checked_series(series)
-        inputs = None if exog is None else aligned(_dated(exog, series), levels.index)
-        return cls(levels, transformed(levels, transform), inputs)
+    def of(cls, series: Any, exog: Any, transform: str, past: "History | None" = None) -> "History":
+        """The one way in for a user's series. Rows that continue `past` are appended to it."""
+        doubts: list[str] = []
+        given = _one_column(series)
+        inputs = None if exog is None else under_labels_of(series, given.index, exog, doubts)
+        levels = _in_time_order(given, doubts)
+        if inputs is not None and _keeps_its_order(given.index):
+            inputs = inputs.reset_index(drop=True)
+        if past is not None and not past._is_continued_by(levels.index, doubts):
+            past = None
+        if past is not None:
+            levels = pd.concat([past.levels, levels.set_axis(past._like_own(levels.index))])
+        known = None if inputs is None else aligned(inputs, levels.index)
+        if past is not None and past.exog is not None and known is not None:
+            # Columns that differ from the past's stay as they are, for the caller to refuse.
+            known.iloc[: len(past)] = past.exog.reindex(columns=known.columns).to_numpy()
+            known = known.ffill()
+        _warn_of(doubts)
+        return cls(levels, transformed(levels, transform), known, tuple(doubts))
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -35,104 +56,79 @@ class History:
         exog = None if self.exog is None else self.exog.iloc[:n_rows]
         return History(self.levels.iloc[:n_rows], self.values.iloc[:n_rows], exog)
 
+    def _is_continued_by(self, index: pd.Index, doubts: list[str]) -> bool:
+        own = self.levels.index
+        comparable = labels.calendar_kind(own) == labels.calendar_kind(index) and len(own) > 1
+        if comparable and index[0] > own[-1]:
+            steps = np.diff(_as_numbers(own.append(self._like_own(index[:1]))))
+            if steps[-1] <= _LONGEST_PAUSE * steps[:-1].max():
+                return True
+        # A window that slides is about as long as the last one, and an earlier cut starts with it.
+        later = not comparable or labels.are_default(index) or index[-1] > own[-1]
+        if later and len(index) < len(own) / 2 and not self._starts_like(index):
+            doubts.append(
+                f"These {len(index)} rows do not follow directly on the {len(own)} that end on "
+                f"{date_text(own[-1])}, so they take their place. To add rows, pass the whole "
+                "series, or only the new rows under their own dates."
+            )
+        return False
+
+    def _starts_like(self, index: pd.Index) -> bool:
+        return labels.is_dated(index) and index[:1].equals(self.levels.index[:1])
+
+    def _like_own(self, index: pd.Index) -> pd.Index:
+        zone = getattr(self.levels.index, "tz", None)
+        return (index if zone is None else index.tz_convert(zone)).rename(self.levels.index.name)
+
 
 def checked_series(series: Any) -> pd.Series:
-    """Floats in ascending order. A date without a value had no trading, and is dropped."""
-    if np.ndim(series) == 2 and np.shape(series)[1] == 1:
-        series = pd.DataFrame(series).iloc[:, 0]
-    if np.ndim(series) != 1:
-        columns = f" of {list(series.columns)}" if isinstance(series, pd.DataFrame) else ""
-        raise DataError(f"The series must be a single column. Choose one{columns}.")
-    levels = _checked_frame(pd.Series(series).to_frame(), "the series").iloc[:, 0]
-    levels = levels.rename(getattr(series, "name", None))
-    if levels.hasnans:
-        levels = levels.dropna()
+    """Floats in the order of time. A date without a value had no trading, and is dropped."""
+    doubts: list[str] = []
+    levels = _in_time_order(_one_column(series), doubts)
+    _warn_of(doubts)
+    return levels
+
+
+def _one_column(series: Any) -> pd.Series:
+    frame = as_frame(series, "the series")
+    if frame.shape[1] > 1:
+        raise DataError(
+            f"The series must be a single column. Choose one of {list(frame.columns)[:20]}, or "
+            "for several series use fit_panel or backtest_panel."
+        )
+    if frame.empty:
+        raise DataError("The series has no values.")
+    column = checked_table(frame, "the series").iloc[:, 0]
+    # pandas calls a column without a name 0.
+    unnamed = isinstance(column.name, int | np.integer | str) and column.name in (0, "")
+    return column.rename(getattr(series, "name", None) if unnamed else column.name)
+
+
+def _keeps_its_order(index: pd.Index) -> bool:
+    return labels.are_row_numbers(index) and not index.is_monotonic_increasing
+
+
+def _in_time_order(given: pd.Series, doubts: list[str]) -> pd.Series:
+    if _keeps_its_order(given.index):
+        given = given.reset_index(drop=True)
+    elif not given.index.is_monotonic_increasing:
+        if labels.may_be_row_numbers(given.index):
+            doubts.append(
+                f"The labels {given.index[0]} to {given.index[-1]} are taken for years, and the "
+                "rows are sorted by them. If they are years, call sort_index(). If they are row "
+                "numbers, call reset_index(drop=True) to keep the order given."
+            )
+        given = given.sort_index()
+    levels = given.dropna() if given.hasnans else given
     if levels.empty:
         raise DataError("The series has no values.")
     return levels
 
 
-def _dated(exog: Any, series: Any) -> pd.DataFrame:
-    """Inputs without an index of their own belong to the series' rows as they were given."""
-    try:
-        frame = pd.DataFrame(exog)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"exog cannot be read as a table: {error}.") from None
-    columns = exog.values() if isinstance(exog, dict) else [exog]
-    if any(isinstance(column, pd.DataFrame | pd.Series) for column in columns):
-        return frame
-    if len(frame) != len(series):
-        raise DataError(
-            f"exog has {len(frame)} rows and no dates, and the series has {len(series)}. "
-            "Pass exog as a DataFrame with a date index."
-        )
-    return frame.set_axis(series.index) if isinstance(series, pd.DataFrame | pd.Series) else frame
+def _as_numbers(index: pd.Index) -> np.ndarray:
+    return index.asi8 if labels.is_dated(index) else index.to_numpy()
 
 
-def aligned(exog: pd.DataFrame | pd.Series, index: pd.Index) -> pd.DataFrame:
-    """The latest value of each input that is dated at or before each date of `index`."""
-    frame = pd.DataFrame(exog)
-    frame = _checked_frame(frame, "exog").rename(columns=str)
-    if frame.columns.has_duplicates:
-        raise DataError(f"exog has two columns of the same name, in {list(frame.columns)}.")
-    if _calendar_kind(frame.index) != _calendar_kind(index):
-        raise DataError(
-            f"exog is indexed by {_calendar_kind(frame.index)} and the series by "
-            f"{_calendar_kind(index)}. Give both the same kind of index."
-        )
-    for name, column in frame.items():
-        _warn_if_stale(str(name), column.dropna().index, index)
-    return frame.ffill().reindex(index, method="ffill")
-
-
-def _warn_if_stale(name: str, dates: pd.Index, index: pd.Index) -> None:
-    """An input has stopped if its last value is carried far longer than any before it."""
-    carried = np.diff(index.searchsorted(dates), append=len(index))
-    if len(carried) > 1 and carried[-1] > _STALE_ROWS + 2 * carried[:-1].max():
-        warnings.warn(
-            f"The input {name!r} ends on {date_text(dates[-1])}, and its last value stands for "
-            f"the {carried[-1]} rows from then on. Extend it, or end the series there.",
-            StaleInputWarning,
-            stacklevel=5,
-        )
-
-
-def _calendar_kind(index: pd.Index) -> str:
-    if isinstance(index, pd.DatetimeIndex):
-        return "dates without a time zone" if index.tz is None else "dates with a time zone"
-    return f"periods of {index.freqstr}" if isinstance(index, pd.PeriodIndex) else "numbers"
-
-
-def _checked_frame(frame: pd.DataFrame, role: str) -> pd.DataFrame:
-    try:
-        frame = frame.astype(float).copy()
-    except (TypeError, ValueError) as error:
-        raise DataError(f"There is a value in {role} that is not a number: {error}.") from None
-    frame.index = _checked_index(frame.index, role)
-    if not frame.index.is_monotonic_increasing:
-        frame = frame.sort_index()
-    rows, columns = np.nonzero(np.isinf(frame.to_numpy()))
-    if len(rows):
-        raise DataError(
-            f"Column {frame.columns[columns[0]]!r} of {role} is infinite on "
-            f"{date_text(frame.index[rows[0]])}. Correct or remove that value."
-        )
-    return frame
-
-
-def _checked_index(index: pd.Index, role: str) -> pd.Index:
-    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    if not dated and not pd.api.types.is_numeric_dtype(index):
-        try:
-            index = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"), name=index.name)
-        except (TypeError, ValueError):
-            raise DataError(
-                f"The index of {role} holds {index[0]!r}, which is not an ISO date. Convert it "
-                "with pandas.to_datetime, or read the file with read_series."
-            ) from None
-    if index.hasnans:
-        raise DataError(f"The index of {role} has a missing date. Remove that row.")
-    if index.has_duplicates:
-        repeated = date_text(index[index.duplicated()][0])
-        raise DataError(f"{repeated} appears more than once in {role}. Keep one of its rows.")
-    return index
+def _warn_of(doubts: list[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, AlignmentWarning, stacklevel=5)

@@ -14,6 +14,10 @@ TRANSFORMS = ("log_return", "diff", "none", "rdp")
 # Cao and Tay's target: the five-day relative change, in per cent, of the three-day moving average.
 RDP_DAYS = 5
 _RDP_SMOOTHING_DAYS = 3
+# 2(1 − ρ) at a first autocorrelation ρ of 0.9.
+_WANDERING = 0.2
+# Returns fall more often than this. A price that is not positive is rare.
+_FALLING_SHARE = 0.1
 
 
 def transformed(levels: pd.Series, transform: str) -> pd.Series:
@@ -44,6 +48,15 @@ def to_level(last_level: Array | float, change: Array, transform: str) -> Array:
     return last_level + change if transform == "diff" else change
 
 
+def holds_changes(series: pd.Series) -> bool:
+    """Whether the values are returns or other changes, which have both signs and little memory."""
+    values = series.dropna().to_numpy()
+    if not (values.min() < 0 < values.max()):
+        return False
+    # The changes of a wandering level are small beside the level, and those of returns are not.
+    return bool(np.mean(np.diff(values) ** 2) > _WANDERING * values.var())
+
+
 def date_text(label: Any) -> str:
     """An index label as a message shows it."""
     if isinstance(label, pd.Timestamp):
@@ -55,7 +68,10 @@ def _require_positive(levels: pd.Series, transform: str) -> None:
     bad = levels[levels <= 0]
     if len(bad):
         name = "The series" if levels.name is None else repr(levels.name)
+        remedy = "Use the transform 'diff'."
+        if holds_changes(levels) and len(bad) > _FALLING_SHARE * levels.count() > 1:
+            remedy = "The values look like returns already: use the transform 'none'."
         raise DataError(
             f"{name} is {bad.iloc[0]:g} on {date_text(bad.index[0])}, and the transform "
-            f"{transform!r} needs positive values. Use the transform 'diff'."
+            f"{transform!r} needs positive values. {remedy}"
         )

@@ -86,7 +86,7 @@ def _run(model: Model, sample: Sample) -> Run:
     if isinstance(protocol, ForecastProtocol):
         fitted = clone(model.forecaster).fit(series, exog, window=protocol.window)
         table = fitted.forecast(protocol.horizon, protocol.levels)
-        if fitted.transform != "rdp":
+        if fitted._has_risk:
             table = table.join(fitted.risk(protocol.horizon))
         fit = {"cutoff": series.index[-1], **described(fitted)}
         return Run(series, [fit], forecast=table, model=fitted)

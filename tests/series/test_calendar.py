@@ -1,7 +1,10 @@
+import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_kernel.series.calendar import future_dates
+import bayes_kernel as bk
+from bayes_kernel.baselines import RandomWalk
+from bayes_kernel.series.calendar import future, future_dates
 
 
 def without_frequency(index, dropped=-5):
@@ -45,7 +48,7 @@ CASES = {
         "2024-03-11 00:00-04:00",
     ),
     "trading hours": (
-        pd.date_range(end="2024-03-08 16:00", periods=80, freq="bh").delete(-20),
+        pd.date_range("2024-02-26 09:00", periods=80, freq="bh").delete(-20),
         "2024-03-11 09:00",
     ),
 }
@@ -63,3 +66,129 @@ def test_the_next_date_follows_the_calendar(name):
 def test_periods_and_numbers_continue():
     assert str(future_dates(pd.period_range("2020-01", periods=5, freq="M"), 2)[-1]) == "2020-07"
     assert list(future_dates(pd.RangeIndex(10), 2)) == [10, 11]
+
+
+def bars(first, last, times, zone=None):
+    days = pd.bdate_range(first, last)
+    stamps = [day + time for day in days for time in pd.timedelta_range(*times[:2], freq=times[2])]
+    return pd.DatetimeIndex(stamps).tz_localize(zone)
+
+
+def with_live_row(index, moment):
+    return index.append(pd.DatetimeIndex([moment]))
+
+
+MINUTES, QUARTERS = ("09:30:00", "15:59:00", "min"), ("09:30:00", "15:45:00", "15min")
+HOURS = pd.date_range(end="2024-11-03 00:00", periods=900, freq="h", tz="America/New_York")
+CURRENCY = pd.date_range("2024-01-07 22:00", "2024-02-02 21:00", freq="h")
+CURRENCY = CURRENCY[(CURRENCY + pd.Timedelta(hours=2)).day_of_week < 5]
+LONDON = pd.bdate_range("2023-01-02", "2024-10-25", tz="Europe/London").tz_convert("UTC")
+NEXT = {
+    "minute bars": (bars("2024-03-06", "2024-03-08", MINUTES), ["2024-03-11 09:30"]),
+    "a day and a half": (bars("2024-03-07", "2024-03-08", MINUTES)[200:], ["2024-03-11 09:30"]),
+    "bars into summer time": (
+        bars("2024-02-01", "2024-03-08", QUARTERS, "America/New_York")[:-1],
+        ["2024-03-08 15:45-05:00", "2024-03-11 09:30-04:00"],
+    ),
+    "a live bar": (
+        with_live_row(bars("2024-03-04", "2024-03-08", QUARTERS), "2024-03-11 09:37"),
+        ["2024-03-11 09:45"],
+    ),
+    "a currency's week": (CURRENCY, ["2024-02-04 22:00", "2024-02-04 23:00", "2024-02-05"]),
+    "hours out of summer time": (
+        HOURS.delete(-30),
+        ["2024-11-03 01:00-04:00", "2024-11-03 01:00-05:00", "2024-11-03 02:00-05:00"],
+    ),
+    "a live month": (
+        with_live_row(pd.date_range("2022-01", "2024-03", freq="MS"), "2024-03-19"),
+        ["2024-04-01", "2024-05-01"],
+    ),
+    "a live quarter": (
+        with_live_row(pd.date_range("2018-01", "2024-01", freq="QE"), "2024-02-19"),
+        ["2024-06-30"],
+    ),
+    "a live week": (
+        with_live_row(pd.date_range("2023-10", "2024-03-04", freq="W-MON"), "2024-03-08"),
+        ["2024-03-11"],
+    ),
+    "a live day": (
+        with_live_row(pd.bdate_range("2024-01", "2024-03-07"), "2024-03-08 11:23"),
+        ["2024-03-11"],
+    ),
+    "London in UTC": (LONDON, ["2024-10-28 00:00Z", "2024-10-29 00:00Z"]),
+    "London in UTC, in summer": (LONDON[:-30], ["2024-09-15 23:00Z", "2024-09-16 23:00Z"]),
+    "London in UTC, unmarked": (LONDON.tz_localize(None), ["2024-10-28"]),
+}
+
+
+@pytest.mark.parametrize("name", NEXT)
+def test_hours_live_rows_and_clock_changes(name):
+    index, expected = NEXT[name]
+    dates = future_dates(pd.DatetimeIndex(index, freq=None), 500)
+    assert list(dates[: len(expected)]) == [pd.Timestamp(date) for date in expected]
+    assert (len(dates), dates.tz) == (500, index.tz) and dates.is_unique
+    assert dates.is_monotonic_increasing
+
+
+@pytest.mark.parametrize("freq", ["5min", "4h", "2W", "2D", "3M"])
+def test_periods_of_several_units_step_by_one_period(freq):
+    periods = pd.period_range("2024-01-01", periods=43, freq=freq)
+    assert list(future_dates(periods[:40], 3)) == list(periods[40:])
+
+
+def test_the_dates_identify_a_market_and_its_holidays_are_skipped():
+    prices = bk.datasets.sp500()
+    model = RandomWalk().fit(prices)
+    table = model.forecast(15)
+    assert "XNYS" in model.calendar_ == table.attrs["calendar"]
+    assert table.index[0] == pd.Timestamp("2019-01-02")
+    assert pd.Timestamp("2019-01-21") not in table.index
+    for end in range(800, len(prices) - 5, 61):
+        assert list(future_dates(prices.index[:end], 5)) == list(prices.index[end : end + 5])
+    assert str(future_dates(prices.index.to_period("D"), 1)[0]) == "2019-01-02"
+    hourly = pd.DatetimeIndex(
+        [d + pd.Timedelta(hours=h) for d in prices.index[-300:] for h in range(10, 16)]
+    )
+    assert future_dates(hourly, 1)[0] == pd.Timestamp("2019-01-02 10:00")
+
+
+def test_a_market_can_be_named_or_switched_off_and_an_update_keeps_it():
+    prices = bk.datasets.sp500()
+    model = RandomWalk().fit(prices[:"2018-12-20"][-30:], calendar="xlon")
+    dates = model.update(prices["2018-12-21":"2018-12-21"]).forecast(2).index
+    assert (model.calendar_, list(dates.day)) == ("XLON", [24, 27])
+    assert RandomWalk().fit(prices, calendar="none").forecast().index[0].day == 1
+    with pytest.raises(ValueError, match="XNYS"):
+        RandomWalk().fit(prices, calendar="Wall Street")
+
+
+def test_days_that_are_missing_at_random_identify_no_market():
+    rng = np.random.default_rng(0)
+    for every in (pd.bdate_range("2016", "2018-12-31"), pd.date_range("2016", "2018-12-31")):
+        for share in (0.01, 0.05, 0.15):
+            found = future(every[np.append(rng.uniform(size=len(every) - 1) > share, True)], 5)
+            assert found.market is None and found.dates[0].day == 1
+    assert found.dates[-1] == pd.Timestamp("2019-01-05")
+
+
+@pytest.mark.parametrize("name", ["sp500", "dax", "nikkei"])
+def test_the_next_five_dates_are_the_real_ones(shared, name):
+    panel = pd.read_csv(shared / "data/volatility_panel.csv", index_col=0, parse_dates=True)
+    dates = panel[name].dropna().index
+    origins = np.flatnonzero((dates.year >= 2012) & (dates.year <= 2018))[::7]
+    right = [
+        future_dates(dates[at - 755 : at + 1], 5).equals(dates[at + 1 : at + 6]) for at in origins
+    ]
+    assert np.mean(right) >= 0.98
+
+
+def test_bars_are_annualised_by_their_trading_hours():
+    rng = np.random.default_rng(0)
+    for index, expected in (
+        (bars("2024-03-04", "2024-03-08", QUARTERS), 252 * 26),
+        (bars("2024-03-07", "2024-04-12", QUARTERS)[9:], 252 * 26),
+        (HOURS.delete(-30), 365.25 * 24),
+        (CURRENCY, 252 * 24),
+    ):
+        prices = pd.Series(np.exp(0.001 * rng.normal(size=len(index)).cumsum()), index)
+        assert bk.backtest(RandomWalk(), prices).trade().periods_per_year == pytest.approx(expected)

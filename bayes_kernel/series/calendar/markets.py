@@ -1,0 +1,114 @@
+"""Markets' holidays, from the `holidays` package, and which market a series' dates belong to."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel.errors import SettingError
+
+_YEARS_SEEN = 3
+# A market fits if the series lacks at least this many of its holidays, and this share of them.
+_FEWEST_HOLIDAYS, _SHARE_KEPT = 3, 0.8
+# Its holidays must also be this share of all the days that the series lacks.
+_SHARE_EXPLAINED = 0.5
+
+
+@dataclass(frozen=True)
+class Markets:
+    """The markets that a series may belong to. Only the holidays of all of them are skipped."""
+
+    names: tuple[str, ...] = ()
+    closures: tuple[int, ...] = ()  # the series' own yearly ones, such as 1224
+
+    @property
+    def label(self) -> str | None:
+        return " or ".join(self.names) or None
+
+    def closed(self, days: pd.DatetimeIndex) -> np.ndarray:
+        """Which of the days, at midnight and without a zone, are holidays."""
+        years = range(days.min().year, days.max().year + 1)
+        closed = np.full(len(days), bool(self.names))
+        for name in self.names:
+            holidays = np.concatenate([_holidays(name, year) for year in years])
+            closed &= np.isin(days.to_numpy().astype("M8[D]"), holidays)
+        return closed | np.isin(_day_of_year(days), self.closures)
+
+
+def checked_calendar(calendar: str) -> str:
+    if calendar in ("auto", "none"):
+        return calendar
+    import holidays
+
+    if str(calendar).upper() not in holidays.list_supported_financial():
+        raise SettingError(
+            f"calendar={calendar!r} is not known. Choose 'auto', 'none' or a market's code: "
+            f"{', '.join(_codes())}."
+        )
+    return calendar.upper()
+
+
+def markets_of(index: pd.DatetimeIndex, calendar: str) -> Markets:
+    """The market named or, under "auto", those whose holidays best explain the days not traded."""
+    if calendar != "auto":
+        return Markets(() if calendar == "none" else (calendar,))
+    recent = index[index.searchsorted(index[-1] - pd.Timedelta(days=365 * _YEARS_SEEN)) :]
+    traded = recent.tz_localize(None).normalize().unique()
+    every = pd.date_range(traded[0], traded[-1])
+    every = every[trading_weekdays(traded)[every.day_of_week]]
+    absent = ~every.isin(traded)
+    if absent.sum() < _FEWEST_HOLIDAYS:
+        return Markets()
+    mistakes = {name: _mistakes(name, every, absent) for name in _codes()}
+    fewest = min(mistakes.values())
+    if fewest == np.inf:
+        return Markets()
+    names = tuple(name for name in mistakes if mistakes[name] == fewest)
+    return Markets(names, _yearly_closures(every, absent & ~Markets(names).closed(every)))
+
+
+def _mistakes(market: str, every: pd.DatetimeIndex, absent: np.ndarray) -> float:
+    """For each day that the series lacks, over the years that the market's calendar covers."""
+    years = [year for year in every.year.unique() if len(_holidays(market, year))]
+    covered = every.year.isin(years)
+    closed, absent = Markets((market,)).closed(every)[covered], absent[covered]
+    needed = _SHARE_KEPT * closed.sum(), _SHARE_EXPLAINED * absent.sum(), _FEWEST_HOLIDAYS
+    fits = (closed & absent).sum() >= max(needed)
+    return (closed != absent).sum() / absent.sum() if fits else np.inf
+
+
+def _yearly_closures(every: pd.DatetimeIndex, absent: np.ndarray) -> tuple[int, ...]:
+    """The days of the year that were absent every time, in two chances or more."""
+    record = pd.Series(absent).groupby(_day_of_year(every)).agg(["all", "size"])
+    return tuple(record.index[record["all"] & (record["size"] > 1)])
+
+
+def _day_of_year(days: pd.DatetimeIndex) -> np.ndarray:
+    return np.asarray(100 * days.month + days.day)
+
+
+def trading_weekdays(days: pd.DatetimeIndex) -> np.ndarray:
+    """A truth value for each weekday from Monday. Under two weeks, Monday to Friday count."""
+    counts = np.bincount(days.day_of_week, minlength=7)
+    traded = counts > counts.max() / 4
+    if days[-1] - days[0] < pd.Timedelta(days=14):
+        traded[:5] = True
+    return traded
+
+
+@cache
+def _codes() -> list[str]:
+    import holidays
+
+    return sorted(holidays.list_supported_financial(include_aliases=False))
+
+
+@cache
+def _holidays(market: str, year: int) -> np.ndarray:
+    import holidays
+
+    # The package warns of the years for which it can only estimate a lunar holiday.
+    with warnings.catch_warnings(action="ignore"):
+        return np.array(list(holidays.financial_holidays(market, years=year)), dtype="M8[D]")

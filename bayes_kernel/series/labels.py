@@ -1,0 +1,112 @@
+"""What the labels of rows mean: dates, other times such as years, or mere row numbers."""
+
+import datetime
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel.errors import DataError
+from bayes_kernel.series.transforms import date_text
+
+_ISO_DATE = re.compile(r"\s*\d{4}-\d\d")
+_OFFSET = r"(?<=\d)\s*(?:Z|[+-]\d\d:?\d\d)$"
+_YEARS = (1500, 2200)
+# No table has this many rows, so larger labels are Unix times.
+_MOST_ROWS = 100_000_000
+# What pandas calls an index that it wrote to a file, or made a column of.
+_LEFTOVER_NAMES = (None, "", "index", "Unnamed: 0")
+
+
+def is_dated(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def parsed_dates(values: pd.Index) -> pd.Index | None:
+    """The values as dates, if they are dates or ISO text that cannot be a number."""
+    if is_dated(values):
+        return values
+    first = next(iter(values.dropna()), None)
+    written = isinstance(first, str) and _ISO_DATE.match(first)
+    return _from_iso(values) if written or isinstance(first, datetime.date) else None
+
+
+def _from_iso(values: pd.Index) -> pd.Index | None:
+    try:
+        # pandas 2 warns of varying offsets, where pandas 3 refuses them.
+        with warnings.catch_warnings(action="error", category=FutureWarning):
+            return pd.DatetimeIndex(pd.to_datetime(values, format="ISO8601"), name=values.name)
+    except (TypeError, ValueError, FutureWarning):
+        pass
+    text = values.astype(str)
+    try:
+        local = pd.to_datetime(text.str.replace(_OFFSET, "", regex=True), format="ISO8601")
+        instants = pd.to_datetime(text, format="ISO8601", utc=True)
+    except (TypeError, ValueError):
+        return None
+    # Offsets that follow summer time name no zone. Days keep their dates, and times their order.
+    return local if (local - local.normalize()).nunique() == 1 else instants
+
+
+def checked_index(index: pd.Index, role: str) -> pd.Index:
+    """Dates, periods or numbers, none of them missing or repeated."""
+    if isinstance(index, pd.MultiIndex):
+        raise DataError(
+            f"The index of {role} has {index.nlevels} levels. For several series use fit_panel or "
+            "backtest_panel, and otherwise keep only the dates as the index."
+        )
+    if not is_dated(index) and not pd.api.types.is_numeric_dtype(index):
+        dates = _from_iso(index)
+        if dates is None:
+            raise DataError(
+                f"The index of {role} holds {index[0]!r}, which is not an ISO date. Convert it "
+                "with pandas.to_datetime, or read the file with read_series."
+            )
+        index = dates
+    if index.hasnans:
+        raise DataError(f"The index of {role} has a missing date. Remove that row.")
+    if index.has_duplicates:
+        repeated = date_text(index[index.duplicated()][0])
+        remedy = "Keep one of its rows, or for several series use fit_panel or backtest_panel."
+        if are_row_numbers(index):
+            remedy = "If the rows are one series in the order of time, call reset_index(drop=True)."
+        raise DataError(f"{repeated} appears more than once in {role}. {remedy}")
+    return index
+
+
+def are_row_numbers(index: pd.Index) -> bool:
+    """Whether the labels are left over from a table's rows, and say nothing of time."""
+    if not pd.api.types.is_integer_dtype(index) or index.name not in _LEFTOVER_NAMES:
+        return False
+    return index.empty or not (_are_times(index.to_numpy()) or index.min() < 0)
+
+
+def are_default(index: pd.Index) -> bool:
+    """Whether the labels are 0, 1, 2 and so on, as those of any new table are."""
+    return are_row_numbers(index) and np.array_equal(index, np.arange(len(index)))
+
+
+def may_be_row_numbers(index: pd.Index) -> bool:
+    """Whether labels that pass for years could as well be a slice of a long table."""
+    unnamed = pd.api.types.is_integer_dtype(index) and index.name in _LEFTOVER_NAMES
+    return bool(unnamed and _are_years(index.to_numpy()))
+
+
+def _are_times(numbers: np.ndarray) -> bool:
+    """Years, months such as 202401, days such as 20240131, or Unix times."""
+    for months in (numbers, numbers // 100):
+        if _are_years(months // 100) and np.isin(months % 100, range(1, 13)).all():
+            return True
+    return _are_years(numbers) or bool(numbers.min() > _MOST_ROWS)
+
+
+def _are_years(numbers: np.ndarray) -> bool:
+    return bool(_YEARS[0] <= numbers.min() and numbers.max() <= _YEARS[1])
+
+
+def calendar_kind(index: pd.Index) -> str:
+    """Labels can be compared only if this is the same."""
+    if isinstance(index, pd.DatetimeIndex):
+        return "dates without a time zone" if index.tz is None else "dates with a time zone"
+    return f"periods of {index.freqstr}" if isinstance(index, pd.PeriodIndex) else "numbers"

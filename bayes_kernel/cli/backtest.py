@@ -1,18 +1,22 @@
 """The subcommand `backtest`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from bayes_kernel.cli.command import Status
-from bayes_kernel.cli.data_flags import Data, DataFlags, ReadingFlags
+from bayes_kernel.cli.data_flags import Data, DataFlags, Panel, ReadingFlags
 from bayes_kernel.cli.model_flags import Inference, ModelFlags
 from bayes_kernel.cli.output import Out, Output
+from bayes_kernel.cli.several import for_each, write_overview
 from bayes_kernel.cli.spans import DEFAULT_WINDOW, Window, checked_horizon, count_or_none
 from bayes_kernel.cli.terminal import Terminal
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_kernel.evaluation import Comparison
 
 _FILES = ("report.html", "scores.csv", "predictions.csv")
@@ -65,8 +69,9 @@ def backtest(
     output = Output(out, _FILES)
     data = source.load(reading, terminal)
     models = {_OURS: model, **default_rivals(model.transform)}
-    with terminal.step(f"Walking {len(models)} models forward", spinner=False):
-        comparison = compare(
+
+    def compared(data: Data) -> "Comparison":
+        return compare(
             models,
             data.series,
             data.exog,
@@ -80,6 +85,12 @@ def backtest(
             cost=cost,
             n_jobs=jobs,
         )
+
+    if isinstance(data, Panel):
+        _compare_each(data, compared, output, terminal)
+        return Status.DONE
+    with terminal.step(f"Walking {len(models)} models forward", spinner=False):
+        comparison = compared(data)
     with output.replacing() as folder, terminal.step("Scoring, and writing the report"):
         _write_report(comparison, data, terminal, folder)
     terminal.say(scheme(comparison), "")
@@ -88,15 +99,42 @@ def backtest(
     return Status.DONE
 
 
-def _write_report(comparison: "Comparison", data: Data, terminal: Terminal, folder: Path) -> None:
+def _predictions(comparison: "Comparison") -> "pd.DataFrame":
     import pandas as pd
 
+    each = {name: result.predictions for name, result in comparison.backtests.items()}
+    return pd.concat(each, names=["model", "date"]).swaplevel()
+
+
+def _compare_each(
+    panel: Panel, compared: Callable[[Data], "Comparison"], output: Output, terminal: Terminal
+) -> None:
+    import pandas as pd
+
+    from bayes_kernel.files import write_csv
+    from bayes_kernel.report.page import Table
+
+    results, _ = for_each(panel, terminal, compared)
+    scores = pd.concat({name: own.table for name, own in results.items()}, names=["id"])
+    predictions = pd.concat(
+        {name: _predictions(own) for name, own in results.items()}, names=["id"]
+    )
+    by_model = scores["log_score"].unstack(sort=False).rename_axis(columns=None)
+    shown = Table(by_model, "Mean log scores. Higher is better, and scores.csv has the tests.")
+    with output.replacing() as folder:
+        write_csv(scores, folder / "scores.csv")
+        write_csv(predictions, folder / "predictions.csv")
+        write_overview(f"Backtests of {panel.source}", [shown], panel, terminal, folder)
+    terminal.show(shown)
+    terminal.say(shown.caption, str(output))
+
+
+def _write_report(comparison: "Comparison", data: Data, terminal: Terminal, folder: Path) -> None:
     from bayes_kernel.files import write_csv
     from bayes_kernel.report import comparison_page
 
     write_csv(comparison.table, folder / "scores.csv")
-    each = {name: result.predictions for name, result in comparison.backtests.items()}
-    write_csv(pd.concat(each, names=["model", "date"]).swaplevel(), folder / "predictions.csv")
+    write_csv(_predictions(comparison), folder / "predictions.csv")
     page = comparison_page(
         comparison, title=f"Backtest of {data.series.name}", notes=terminal.notes
     )

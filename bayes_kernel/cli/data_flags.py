@@ -1,6 +1,8 @@
 """The flags that say which series to read, and how."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,6 +54,15 @@ class Data:
         return replace(page, sections=[*page.sections, Section("Data", [Points(self.account)])])
 
 
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The series of a long file. Each is loaded when it is called for, and may then be refused."""
+
+    members: dict[str, Callable[[], Data]]
+    source: str
+    account: list[str]
+
+
 @dataclass(frozen=True)
 class DataFlags:
     file: Annotated[
@@ -59,35 +70,57 @@ class DataFlags:
         Argument(
             metavar="FILE",
             readable=False,
-            help="A CSV, TSV, Excel or Parquet file. With none, the S&P 500 from 1999 to 2018.",
+            help="A CSV, JSON, Excel or Parquet file. With none, the S&P 500 from 1999 to 2018.",
         ),
     ] = None
     column: Annotated[
-        str | None, Option(metavar="NAME", help="The series to forecast, if it is not obvious.")
+        str | None, Option(metavar="NAME", help="The column to forecast, or one id of a long file.")
     ] = None
     exog: Annotated[
         list[str] | None,
         Option(metavar="NAMES", help="Columns whose lags are inputs too, with commas between."),
     ] = None
 
-    def load(self, flags: ReadingFlags, terminal: Terminal) -> Data:
+    def load(self, flags: ReadingFlags, terminal: Terminal) -> Data | Panel:
         """Read the series, and say what was read."""
+        reading = self._reading(flags)
+        loaded: Data | Panel
+        if (chosen := reading.named_id(self.column)) is not None:
+            loaded = self._data(reading, None, chosen)
+        elif not reading.ids or self.column in reading.frame:
+            loaded = self._data(reading, self.column, None)
+        else:
+            members = {
+                name: partial(self._data, reading, self.column, name) for name in reading.ids
+            }
+            account = [f"Read {len(reading.frame):,} dates from {reading.source}.", *reading.notes]
+            loaded = Panel(dict(members), reading.source, account)
+        terminal.say(*loaded.account)
+        return loaded
+
+    def _data(self, reading: "Reading", column: str | None, own_id: str | None) -> Data:
         import pandas as pd
 
-        reading = self._reading(flags)
-        series = reading.column(self.column)
+        # With one field, the other ids of a long file are columns that --exog may name.
+        if own_id is not None and len(reading.ids[own_id]) > 1:
+            reading = reading.of_id(own_id)
+        elif own_id is not None:
+            reading.of_id(own_id).column(column)  # refuses a name that is not the one field's
+            column = own_id
+        series = reading.column(column)
         others = [reading.column(name) for name in self._exog_names(reading)]
         inputs = {other.name: other for other in others}
         if series.name in inputs:
             raise SettingError(f"--exog names {series.name!r}, whose lags are inputs already.")
         # The doubts have been shown as notes.
-        lines = reading.describe(self.column).splitlines()
+        lines = reading.describe(column).splitlines()
         account = [line for line in lines if line not in reading.doubts]
         if inputs:
             account.append(f"Further inputs: {', '.join(map(repr, inputs))}.")
-        terminal.say(*account)
         if self.file is None and self.column is None:
             series = series.rename("S&P 500")
+        elif own_id is not None:
+            series = series.rename(own_id)
         return Data(series, pd.DataFrame(inputs) if inputs else None, reading.source, account)
 
     def _reading(self, flags: ReadingFlags) -> "Reading":

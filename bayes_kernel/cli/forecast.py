@@ -1,5 +1,6 @@
 """The subcommand `forecast`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,13 +8,16 @@ from typer import Option
 
 from bayes_kernel import __version__
 from bayes_kernel.cli.command import Status
-from bayes_kernel.cli.data_flags import Data, DataFlags, ReadingFlags
-from bayes_kernel.cli.model_flags import Inference, ModelFlags
+from bayes_kernel.cli.data_flags import Data, DataFlags, Panel, ReadingFlags
+from bayes_kernel.cli.model_flags import ModelFlags
 from bayes_kernel.cli.output import Out, Output, write_json
+from bayes_kernel.cli.several import for_each, write_overview
 from bayes_kernel.cli.spans import DEFAULT_WINDOW, Window, checked_horizon, count_or_none
 from bayes_kernel.cli.terminal import Terminal
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_kernel.analysis import Analysis
 
 _FILES = ("report.html", "forecast.csv", "summary.json", "posterior.nc")
@@ -29,7 +33,13 @@ def forecast(
     *,
     source: DataFlags,
     out: Out = Path("out"),
-    inference: Inference = "nuts",
+    inference: Annotated[
+        str | None,
+        Option(
+            metavar="ROUTE",
+            help="evidence, map or nuts.  [default: nuts; evidence for a long file]",
+        ),
+    ] = None,
     horizon: Annotated[
         int | None, Option(metavar="N", help="Steps ahead.  [default: 20; 1 with --exog]")
     ] = None,
@@ -44,21 +54,28 @@ def forecast(
 
     Writes report.html, forecast.csv, summary.json and, under NUTS, posterior.nc.
     """
-    import pandas as pd
-
     from bayes_kernel.analysis.gathering import DEFAULT_HORIZON, Analysis
     from bayes_kernel.files import write_csv
 
-    model, rows = flags.forecaster(inference), count_or_none("window", window, "all")
+    model, rows = flags.forecaster(inference or "nuts"), count_or_none("window", window, "all")
     steps = checked_horizon(horizon, DEFAULT_HORIZON, model.transform, bool(source.exog))
     output = Output(out, _FILES)
     data = source.load(reading, terminal)
-    with terminal.step(_FITTING[inference]):
-        analysis = Analysis(
-            model.fit(data.series, data.exog, window=rows, calendar=calendar), steps
+    inference = inference or ("evidence" if isinstance(data, Panel) else "nuts")
+
+    def analysed(data: Data) -> Analysis:
+        fitted = flags.forecaster(inference).fit(
+            data.series, data.exog, window=rows, calendar=calendar
         )
+        return Analysis(fitted, steps)
+
+    if isinstance(data, Panel):
+        _forecast_each(data, analysed, output, terminal)
+        return Status.DONE
+    with terminal.step(_FITTING[inference]):
+        analysis = analysed(data)
     with terminal.step("Forecasting"):
-        table = pd.concat([analysis.forecast, analysis.risk], axis=1).rename_axis("date")
+        table = _table(analysis)
     with terminal.step("Cross-checking PyMC against the closed form"):
         passed = analysis.check.passed
     settings = vars(flags) | {"lags": model.lags, "exog_lags": model.exog_lags}
@@ -69,6 +86,45 @@ def forecast(
         write_json(_summary(analysis, data, settings, terminal), folder / "summary.json")
     terminal.say(*_in_short(analysis, rows), str(output))
     return Status.DONE if passed else Status.CHECK_FAILED
+
+
+def _table(analysis: "Analysis") -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.concat([analysis.forecast, analysis.risk], axis=1).rename_axis("date")
+
+
+def _forecast_each(
+    panel: Panel, analysed: Callable[[Data], "Analysis"], output: Output, terminal: Terminal
+) -> None:
+    import pandas as pd
+
+    from bayes_kernel.files import write_csv
+    from bayes_kernel.report.page import Table
+
+    def forecast_and_summary(data: Data) -> tuple[pd.DataFrame, dict[str, Any]]:
+        analysis = analysed(data)
+        return _table(analysis), {**analysis.model.summary(), "calendar": analysis.model.calendar_}
+
+    results, failures = for_each(panel, terminal, forecast_and_summary)
+    table = pd.concat({name: own for name, (own, _) in results.items()}, names=["id"])
+    summaries = {name: summary for name, (_, summary) in results.items()}
+    first = table.groupby("id", sort=False).head(1).reset_index("date")
+    first = first.filter(["date", "mean", "sd", "level", "level_lower_95", "level_upper_95"])
+    for key in ("status", "calendar"):
+        first[key] = [summary.get(key) or "" for summary in summaries.values()]
+    with output.replacing() as folder:
+        write_csv(table, folder / "forecast.csv")
+        content = {"version": __version__, "series": summaries, "failures": failures}
+        write_json(content | {"warnings": _warnings(terminal)}, folder / "summary.json")
+        shown = Table(first, "The next step of each series. forecast.csv has every step.")
+        write_overview(f"Forecasts of {panel.source}", [shown], panel, terminal, folder)
+    terminal.show(shown)
+    terminal.say(str(output))
+
+
+def _warnings(terminal: Terminal) -> list[dict[str, str]]:
+    return [{"category": kind, "message": note} for kind, note in terminal.warnings]
 
 
 def _write_report(analysis: "Analysis", data: Data, terminal: Terminal, folder: Path) -> None:
@@ -108,7 +164,7 @@ def _summary(
             "passed": check.passed,
             "rows": check.table.reset_index().to_dict("records"),
         },
-        "warnings": [{"category": kind, "message": note} for kind, note in terminal.warnings],
+        "warnings": _warnings(terminal),
     }
 
 

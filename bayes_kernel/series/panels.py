@@ -28,6 +28,10 @@ def panel_series(panel: Any) -> dict[Hashable, Any]:
             repeated = frame.columns[frame.columns.duplicated()][0]
             raise DataError(f"The panel has two columns named {repeated!r}. Rename one.")
         found = dict(frame.items()) if hasattr(panel, "columns") else {}
+        if list(frame.columns.names) == ["id", "field"]:
+            # Bars, as `read_series` gives them.
+            bars = {name: frame[name] for name in frame.columns.unique("id")}
+            found = {name: own[_value_column(own)].rename(name) for name, own in bars.items()}
     if not found:
         raise DataError(
             "A panel is a DataFrame with a column for each series, a long table with an id, a "

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -14,7 +13,7 @@ from bayes_kernel.series.reading.assembly import assembled
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.result import Reading
 from bayes_kernel.series.reading.sources import table_in
-from bayes_kernel.series.reading.table import Remarks, position_of
+from bayes_kernel.series.reading.table import Remarks
 
 __all__ = ["Reading", "read_series", "read_table"]
 
@@ -31,14 +30,14 @@ def read_series(
     date_format: str | None = None,
     missing: str | Iterable[str | float] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel or Parquet file of dated numbers.
+    """Read a CSV, TSV, JSON, Excel or Parquet file of dated numbers.
 
     The layout and the formats are found from the file. Where it leaves real doubt, the error
     names the option that settles it.
 
     Parameters
     ----------
-    columns : the columns to read, in any letter case. By default, all that hold numbers.
+    columns : the columns or the ids to read, in any letter case. By default, all with numbers.
     dayfirst : whether 01/02/2024 is 1 February (True) or 2 January (False).
     decimal : the decimal mark, "." or ",".
     encoding : the encoding of a text file, such as "cp1250".
@@ -49,14 +48,21 @@ def read_series(
 
     Returns
     -------
-    Float columns on an ascending DatetimeIndex, with NaN where a value is missing.
+    Float columns on an ascending DatetimeIndex, with NaN where a value is missing. A long table
+    gives a column for each id or, if it has several fields, for each (id, field).
     """
     options = Options(dayfirst, decimal, encoding, sheet, date_column, date_format, missing)
     reading = _read(path, options, columns)
     unread = reading.faulty_columns | ({} if columns is None else reading.text_columns)
+    if reading.ids:
+        for name in [
+            name for own in reading.ids.values() for name in own.values() if name in unread
+        ]:
+            fault = unread.pop(name)
+            warnings.warn(f"{reading.source}: {name!r} is left out. {fault}", ReadingWarning, 2)
     for fault in unread.values():
         raise DataError(f"{reading.source}: {fault} To leave it out, name the others in columns=.")
-    return reading.frame
+    return reading.by_id_and_field()
 
 
 def read_table(path: PathLike, **options: Any) -> Reading:
@@ -68,17 +74,9 @@ def read_table(path: PathLike, **options: Any) -> Reading:
 def _read(path: PathLike, options: Options, columns: str | Iterable[str] | None) -> Reading:
     source, remarks = checked_path(path).name, Remarks()
     with _naming(source):
-        table = table_in(path, options, remarks)
-        if columns is not None:
-            names = [column.name for column in table.columns]
-            wanted = (
-                columns
-                if isinstance(columns, Iterable) and not isinstance(columns, str)
-                else [columns]
-            )
-            positions = dict.fromkeys(position_of(name, names, "column") for name in wanted)
-            table = replace(table, columns=[table.columns[j] for j in positions])
-        reading = assembled(table, source, options, remarks)
+        several = isinstance(columns, Iterable) and not isinstance(columns, str)
+        wanted: Any = None if columns is None else list(columns) if several else [columns]
+        reading = assembled(table_in(path, options, remarks), source, options, remarks, wanted)
     for doubt in reading.doubts:
         warnings.warn(f"{source}: {doubt}", ReadingWarning, stacklevel=3)
     return reading

@@ -10,45 +10,121 @@ import pyarrow.compute as pc
 from bayes_kernel.errors import DataError
 from bayes_kernel.series.reading import options as hints
 from bayes_kernel.series.reading.dates import parsed_dates
+from bayes_kernel.series.reading.long_tables import Ids, found_ids
 from bayes_kernel.series.reading.numbers import NumberColumn, placeholder_in
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.result import Reading
 from bayes_kernel.series.reading.shapes import TEXT
-from bayes_kernel.series.reading.table import Column, Places, Remarks, Table, counted, listed
+from bayes_kernel.series.reading.table import (
+    Column,
+    Places,
+    Remarks,
+    Table,
+    counted,
+    listed,
+    position_of,
+    require_room,
+)
 from bayes_kernel.series.transforms import date_text
 
 
-def assembled(table: Table, source: str, options: Options, remarks: Remarks) -> Reading:
+def assembled(
+    table: Table, source: str, options: Options, remarks: Remarks, wanted: list[str] | None
+) -> Reading:
+    """All of the table decides how it is read. Only then are the `wanted` columns chosen."""
     dates = table.dates
     if isinstance(dates, Column):
         dates = parsed_dates(dates, table.places, options, remarks)
     marks = options.missing_marks
     columns = [NumberColumn(_without(marks, column), table.places) for column in table.columns]
+    ids = found_ids(table.columns, [column.name for column in columns if column.is_text], dates)
+    if ids is not None:
+        columns = [column for column in columns if column.name not in ids.keys]
+        remarks.notes.append(f"There are {len(ids.names):,} series, by {listed(ids.keys)}.")
+    usual = _usual_mark([column for column in columns if not column.is_text], table.delimiter)
+    columns, chosen_ids = _chosen(columns, [] if ids is None else ids.names, wanted)
     text = {
         column.name: f"Column {column.name!r} holds text, such as {column.first_word()}. If "
         f"that marks a missing value, give it to {hints.MISSING}."
         for column in columns
         if column.is_text
     }
-    numeric = [column for column in columns if column.name not in text]
-    usual = _usual_mark(numeric, table.delimiter)
     values, faulty = {}, {}
-    for column in numeric:
+    for column in columns:
         try:
-            values[column.name] = column.values(options.decimal, usual)
+            if not column.is_text:
+                values[column.name] = column.values(options.decimal, usual)
         except DataError as fault:
             faulty[column.name] = str(fault)
-    if all(np.isnan(column).all() for column in values.values()):
+    _drop("text", text, remarks)
+    _remark_on_columns(columns, values, remarks)
+    del columns
+
+    if ids is None:
+        frame, conflicts = _one_row_a_date(pd.DataFrame(values, dates), table.places, remarks)
+        fields = {}
+    else:
+        frame, conflicts, fields = _by_id(values, dates, ids, chosen_ids, table.places, remarks)
+    frame, faulty = frame.drop(columns=list(conflicts)), faulty | conflicts
+    if frame.isna().all(axis=None):
         empty = "There are dates but no numbers. Check that the file is the right one."
         raise DataError(next(iter((faulty | text).values()), empty))
-
-    for kind, names in (("text", text), ("unreadable", faulty)):
-        if names:
-            remarks.dropped.append(f"the {kind} column{'s' * (len(names) > 1)} {listed(names, 8)}")
-    _remark_on_columns(columns, values, remarks)
-    frame = _one_row_a_date(pd.DataFrame(values, index=dates), table.places, remarks)
+    _drop("unreadable", faulty, remarks)
     dropped, notes, doubts = map(tuple, (remarks.dropped, remarks.notes, remarks.doubts))
-    return Reading(frame, source, dropped, notes, doubts, text, faulty)
+    return Reading(frame, source, dropped, notes, doubts, text, faulty, fields)
+
+
+def _drop(kind: str, names: dict[str, str], remarks: Remarks) -> None:
+    if names:
+        remarks.dropped.append(f"the {kind} column{'s' * (len(names) > 1)} {listed(names, 8)}")
+
+
+def _chosen(
+    columns: list[NumberColumn], ids: list[str], wanted: list[str] | None
+) -> tuple[list[NumberColumn], list[int]]:
+    """The wanted columns, and the positions of the wanted ids. Naming none of either takes all."""
+    names, every_id = [column.name for column in columns], list(range(len(ids)))
+    if wanted is None:
+        return columns, every_id
+    found = dict.fromkeys(position_of(name, [*names, *ids], "column") for name in wanted)
+    own = [columns[j] for j in found if j < len(names)]
+    their = [j - len(names) for j in found if j >= len(names)]
+    return own or [column for column in columns if their and not column.is_text], their or every_id
+
+
+def _by_id(
+    values: dict[str, np.ndarray],
+    dates: pd.DatetimeIndex,
+    ids: Ids,
+    chosen: list[int],
+    places: Places,
+    remarks: Remarks,
+) -> tuple[pd.DataFrame, dict[str, str], dict[str, dict[str, str]]]:
+    """A column for each id and field; those with two values for a date; and each id's columns."""
+    values = {field: column for field, column in values.items() if not np.isnan(column).all()}
+    days, index = pd.factorize(dates, sort=True)
+    require_room(len(index), len(chosen) * len(values))
+    wide = np.full((len(chosen) * len(values), len(index)), np.nan)
+    order = np.argsort(ids.of_rows.astype(np.min_scalar_type(len(ids.names))), kind="stable")
+    rows_of = np.split(order, np.bincount(ids.of_rows).cumsum()[:-1])
+    conflicts, fields = {}, {}
+    for position, k in enumerate(chosen):
+        rows, name = rows_of[k], ids.names[k]
+        fields[name] = {field: f"{name} {field}" if len(values) > 1 else name for field in values}
+        own = {fields[name][field]: column[rows] for field, column in values.items()}
+        at, block = days[rows], list(own.values())
+        if np.bincount(at).max() > 1:
+            merged, found = _one_row_a_date(
+                pd.DataFrame(own, dates[rows]), places.take(rows), remarks
+            )
+            at, block, conflicts = (
+                index.get_indexer(merged.index),
+                merged.T.values,
+                conflicts | found,
+            )
+        wide[position * len(values) : (position + 1) * len(values), at] = block
+    names = [column for own in fields.values() for column in own.values()]
+    return pd.DataFrame(wide.T, index.rename(dates.name), names, copy=False), conflicts, fields
 
 
 def _without(marks: list[str], column: Column) -> Column:
@@ -97,26 +173,28 @@ def _remark_on_columns(
         )
 
 
-def _one_row_a_date(frame: pd.DataFrame, places: Places, remarks: Remarks) -> pd.DataFrame:
+def _one_row_a_date(
+    frame: pd.DataFrame, places: Places, remarks: Remarks
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The sorted frame, and what is wrong with each column that has two values for a date."""
     if not frame.index.is_monotonic_increasing:
         order = "newest first" if frame.index.is_monotonic_decreasing else "out of order"
         remarks.notes.append(f"The rows were {order}, and have been sorted.")
         rows = frame.index.argsort(kind="stable")
         frame, places = frame.iloc[rows], places.take(rows)
     if frame.index.is_unique:
-        return frame
+        return frame, {}
     by_date = frame.groupby(level=0)
     highest = by_date.max()
-    conflicts = np.argwhere((highest > by_date.min()).to_numpy())
-    if len(conflicts):
-        date, name = highest.index[conflicts[0][0]], frame.columns[conflicts[0][1]]
-        values = frame[name].to_numpy()
+    differs, conflicts = highest > by_date.min(), {}
+    for name in frame.columns[differs.any()]:
+        date, values = differs[name].idxmax(), frame[name].to_numpy()
         rows = np.flatnonzero((frame.index == date) & ~np.isnan(values))
         first, second = rows[0], rows[values[rows] != values[rows[0]]][0]
-        raise DataError(
+        conflicts[name] = (
             f"{date_text(date)} appears more than once, with different values of {name!r}: "
             f"{values[first]:.15g} in {places.name(first)} and {values[second]:.15g} in "
-            f"{places.name(second)}. Keep one row a date, and give each series its own column."
+            f"{places.name(second)}. Keep one row a date, or add a column that names each series."
         )
     remarks.dropped.append(counted(len(frame) - len(highest), "repeated row"))
-    return highest
+    return highest, conflicts

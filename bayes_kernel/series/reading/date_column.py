@@ -10,6 +10,7 @@ from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.series.reading import options as hints
 from bayes_kernel.series.reading.date_spellings import date_spelling
 from bayes_kernel.series.reading.dates import formatted_dates
+from bayes_kernel.series.reading.epochs import PACKED, unix_rows, with_full_years
 from bayes_kernel.series.reading.numbers import is_number
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.shapes import TEXT, Shapes, shape_of
@@ -17,7 +18,6 @@ from bayes_kernel.series.reading.table import Column, Grid, Remarks, folded, lis
 from bayes_kernel.series.reading.vocabulary import date_rank, month_number, words
 
 _SAMPLE_ROWS = 2000
-_PACKED = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])([0-3]\d(\d{4}|\d{6})?)?")
 _YEAR = re.compile(r"(1[6-9]|20)\d\d")
 _PARTS = {
     "year": ("year", "yr", "jahr", "annee", "ano"),
@@ -34,6 +34,7 @@ def dated_rows(column: Column, options: Options) -> np.ndarray:
         return formatted_dates(column.cells.to_pandas().str.strip(), options.date_format).notna()
     text = Shapes(column.cells)
     dated = text.where([date_spelling(shape) is not None for shape in text.shapes])
+    dated |= unix_rows(text)
     # Among real dates, a bare number is a title's year or a footer's count.
     plain = dated & ~text.where([is_number(shape) for shape in text.shapes])
     return plain if 2 * plain.sum() > dated.sum() else dated
@@ -77,8 +78,9 @@ def _merit(grid: Grid, position: int, rows: np.ndarray, options: Options) -> tup
         # "Date" vouches for any number; "10 year" and "Day high" for none.
         vouched = rank >= 2 or any(date_rank(name) and _is_period(name) for name in names)
         years = position == 0 and all(map(_YEAR.fullmatch, cells)) and _evenly_spaced(cells)
-        packed = 2 * sum(bool(_PACKED.fullmatch(cell)) for cell in cells) > len(cells)
-        if not (vouched or years or packed):
+        packed = 2 * sum(bool(PACKED.fullmatch(cell)) for cell in cells) > len(cells)
+        unix = position == 0 and _ordered_times(cells)
+        if not (vouched or years or packed or unix):
             return None
     is_year = any(words(name) in _PARTS["year"] for name in names)
     return int(dated.sum()), len(dates.unique()) > 1 or is_year, plain or rank > 1, rank
@@ -90,6 +92,14 @@ def _is_period(name: str) -> bool:
 
 def _evenly_spaced(years: list[str]) -> bool:
     return len(years) > 2 and set(np.diff([int(year) for year in years])) in ({1}, {-1})
+
+
+def _ordered_times(cells: list[str]) -> bool:
+    """Whether the cells are long counts in order, as Unix times are and volumes are not."""
+    if len(cells) < 3 or not all(re.fullmatch(r"-?\d{9,19}(\.\d+)?", cell) for cell in cells):
+        return False
+    steps = np.diff([float(cell) for cell in cells])
+    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 
 
 def _named_position(grid: Grid, rows: np.ndarray, wanted: str | int, width: int) -> int:
@@ -178,12 +188,14 @@ def with_date_parts(
     if options.date_format is not None or first is None:
         return dates, others
     parts = {part: c for c in others for part in _PARTS if words(c.name) in _PARTS[part]}
+    if first.family == "month" and (full := with_full_years(dates.cells, "time" in parts)):
+        dates, first = Column(dates.name, full), date_spelling("00000000") or first
     joins: list[tuple[str, Column]] = []
     if first.family == "year" and "month" in parts:
         joins = [("-", parts[part]) for part in ("month", "day") if part in parts]
     elif first.family == "year" and "quarter" in parts:
         joins = [("Q", parts["quarter"])]
-    whole_days = first.family in ("iso", "either", "named", "compact") or len(joins) == 2
+    whole_days = first.family in ("iso", "either", "named", "compact", "era") or len(joins) == 2
     clock = parts.get("time") or next((c for c in others[position : position + 1]), None)
     if whole_days and "hour" not in first.fields and clock and _is_clock(clock, "time" in parts):
         joins.append((" ", clock))
@@ -195,15 +207,27 @@ def with_date_parts(
 
 
 def _is_clock(column: Column, named: bool) -> bool:
-    shape = shape_of(column.cells[0].as_py())
-    return bool(re.match(r"00?:00", shape)) or (named and shape == "000000")
+    if re.match(r"00?:00", shape_of(column.cells[0].as_py())):
+        return True
+    cells = _with_colons([cell.strip() for cell in column.cells.unique().to_pylist()] * named)
+    return named and all(re.fullmatch(r"([01]\d|2[0-4]):[0-5]\d(:[0-5]\d)?", c) for c in cells)
+
+
+def _with_colons(cells: list[str]) -> list[str]:
+    """Times such as 93000 or 0930, whose leading zeros a spreadsheet may have dropped."""
+    if not cells or not all(cell.isdecimal() for cell in cells):
+        return cells
+    width = 6 if max(map(len, cells)) > 4 else 4
+    if width == 4 and 0 < max(map(int, cells)) < 100:
+        return cells  # hours or minutes: who can say?
+    return [":".join(re.findall("..?", cell.zfill(width))) for cell in cells]
 
 
 def _part_text(gap: str, part: Column) -> pa.Array:
     encoded = part.cells.dictionary_encode()
     cells = [cell.strip() for cell in encoded.dictionary.to_pylist()]
     if gap == " ":
-        cells = [re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", cell) for cell in cells]
+        cells = _with_colons(cells)
     else:
         cells = [str(month_number(cell) or cell.lstrip("QqMm")) for cell in cells]
     return pa.array(cells, TEXT).take(encoded.indices)

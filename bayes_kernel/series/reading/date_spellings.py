@@ -25,15 +25,19 @@ _ZONE = (
     r"(?: ?(?P<sign>[-+])(?P<zone_hour>00):?(?P<zone_minute>00)?(?: utc)?)?"
 )
 _TIME = rf"(?:(?:t|,? |_| at ){_CLOCK}{_ZONE}|z)?"
-_COMPACT_CLOCK = r"(?P<hour>00)(?P<minute>00)(?P<second>00)?"
+_COMPACT_CLOCK = r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:\.?(?P<fraction>000))?)?"
+# The year before the first of each Japanese era, by its initial and by its name.
+_ERAS = {"t": 1911, "s": 1925, "h": 1988, "r": 2018}
+_ERAS |= dict(zip(("大正", "昭和", "平成", "令和"), _ERAS.values(), strict=True))
 
-# A column keeps to one family. "either" leaves open which field is the day; "serial" and "unix"
-# count from an epoch.
+# A column keeps to one family. "either" leaves open which field is the day; "serial" counts
+# Excel's days. Unix times are told from the whole column.
 _FAMILIES = [
     (family, re.compile(pattern))
     for family, pattern in (
         ("iso", rf"{_WEEKDAY}{_YEAR}[-/. ] ?{_MONTH}[-/. ] ?{_DAY}\.?{_TIME}"),
         ("iso", rf"{_YEAR}[年년] ?{_MONTH}[月월] ?{_DAY}[日일]{_TIME}"),
+        ("era", rf"(?P<era>{'|'.join(_ERAS)})\.?(?P<reign>00?)[./年]{_MONTH}[./月]{_DAY}日?"),
         (
             "either",
             rf"{_WEEKDAY}(?P<first>00?)(?P<gap>[-/.]|\. | )(?P<middle>00?)(?P=gap){_ANY_YEAR}"
@@ -45,7 +49,9 @@ _FAMILIES = [
         ("named", rf"{_WEEKDAY}{_NAME} {_DAY} {_CLOCK}{_ZONE} {_YEAR}"),
         ("month", rf"{_NAME}{_GAP}{_ANY_YEAR}"),
         ("month", rf"{_YEAR}{_GAP}{_NAME}"),
-        ("month", rf"{_YEAR}(?:[-/年]|[- ]?m|[.:](?=00)|(?=00)){_MONTH}月?"),
+        ("month", rf"{_YEAR}(?:[-/年]|[- ]?m|[.,:](?=00)|(?=00)){_MONTH}月?"),
+        # A spreadsheet drops the last zero of 1871.10.
+        ("month", rf"{_YEAR}[.,](?P<tens>0)"),
         ("month", rf"{_MONTH}(?:[-/]|(?<=00)\.){_YEAR}"),
         ("quarter", rf"{_YEAR}[-/:. ]?q(?P<quarter>0)"),
         ("quarter", rf"q(?P<quarter>0)[-/ ]?{_ANY_YEAR}"),
@@ -56,8 +62,7 @@ _FAMILIES = [
         ("compact", rf"(?P<packed>0{{8}}){_TIME}"),
         ("compact", rf"(?P<packed>0{{8}})[t_ ]?{_COMPACT_CLOCK}{_ZONE}"),
         ("serial", r"(?P<count>0{5})(?:[.,](?P<fraction>0+))?"),
-        ("unix", r"(?P<count>0{9,10})(?:\.(?P<fraction>0{1,9}))?"),
-        ("unix", r"(?P<count>0{10})(?P<fraction>000|0{6}|0{9})"),
+        ("unix", r"-?0{9,19}(?:\.0+)?"),
     )
 ]
 
@@ -73,11 +78,12 @@ class DateSpelling:
     half: str | None  # "a" or "p" on a twelve-hour clock
     zone_hours: int | None
     zone_sign: int
+    era: int  # the year that `reign` counts from
 
 
 @lru_cache(maxsize=8192)
 def date_spelling(shape: str) -> DateSpelling | None:
-    if "00" not in shape:
+    if shape.count("0") < 2:
         return None
     for family, pattern in _FAMILIES:
         if match := pattern.fullmatch(shape):
@@ -93,5 +99,6 @@ def date_spelling(shape: str) -> DateSpelling | None:
                 found.get("half"),
                 _ZONES.get(found.get("zone", ""), 0 if "sign" in found else None),
                 -1 if found.get("sign") == "-" else 1,
+                _ERAS.get(found.get("era", ""), 0),
             )
     return None

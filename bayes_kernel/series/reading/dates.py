@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.series.reading import options as hints
 from bayes_kernel.series.reading.date_spellings import DateSpelling, date_spelling
+from bayes_kernel.series.reading.epochs import unix_times
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.shapes import Shapes, whole_numbers
 from bayes_kernel.series.reading.table import Column, Places, Remarks
@@ -24,7 +25,11 @@ def parsed_dates(
     column: Column, places: Places, options: Options, remarks: Remarks
 ) -> pd.DatetimeIndex:
     if options.date_format is None:
-        return _DateColumn(column, places, remarks).index(options.dayfirst).rename(column.name)
+        text = Shapes(column.cells)
+        if (times := unix_times(text)) is None:
+            return _DateColumn(text, places, remarks).index(options.dayfirst).rename(column.name)
+        remarks.notes.append("Dates were read as Unix times, in UTC.")
+        return (times if times.is_normalized else times.tz_localize("UTC")).rename(column.name)
     cells = column.cells.to_pandas().str.strip()
     dates = formatted_dates(cells, options.date_format)
     if dates.hasnans:
@@ -46,8 +51,8 @@ def formatted_dates(cells: pd.Series, date_format: str) -> pd.DatetimeIndex:
 
 
 class _DateColumn:
-    def __init__(self, column: Column, places: Places, remarks: Remarks) -> None:
-        self.text, self.places, self.remarks = Shapes(column.cells), places, remarks
+    def __init__(self, text: Shapes, places: Places, remarks: Remarks) -> None:
+        self.text, self.places, self.remarks = text, places, remarks
         self.spellings = self._spellings()
         self.family = self.spellings[0].family
         self.short_years = self.spellings[0].style.endswith(" 00")
@@ -76,6 +81,8 @@ class _DateColumn:
                 self.fields[name][rows] = whole_numbers(kept) * 10 ** (9 - kept.shape[1])
             else:
                 self.fields[name][rows] = whole_numbers(digits[:, span])
+        if spelling.era:
+            self.fields["year"][rows] = spelling.era + self.fields["reign"][rows]
         if spelling.month:
             self.fields["month"][rows] = spelling.month
         if spelling.half:
@@ -89,8 +96,8 @@ class _DateColumn:
             self.fields["offset"][rows] = 60 * spelling.zone_hours + spelling.zone_sign * written
 
     def index(self, dayfirst: bool | None) -> pd.DatetimeIndex:
-        if self.family in ("serial", "unix"):
-            return self._counted_from_epoch()
+        if self.family == "serial":
+            return self._excel_days()
         days = self._settled(self._candidates(dayfirst))
         if self.family in _PERIODS:
             self.remarks.notes.append(f"Each {self.family} is dated by its first day.")
@@ -99,15 +106,11 @@ class _DateColumn:
             self.remarks.notes.append(f"Two-digit years were read as {first} to {last}.")
         return self._with_times(days)
 
-    def _counted_from_epoch(self) -> pd.DatetimeIndex:
+    def _excel_days(self) -> pd.DatetimeIndex:
         count, fraction = self.fields["count"], self.fields["fraction"]
-        if self.family == "serial":
-            self.remarks.notes.append("Dates were read as Excel's day numbers (1900 system).")
-            seconds = 86_400 * count + np.rint(86_400e-9 * fraction).astype(np.int64)
-            return pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds * _SECOND)
-        self.remarks.notes.append("Dates were read as Unix times, in UTC.")
-        times = pd.DatetimeIndex((1_000_000 * count + fraction // 1000).astype("M8[us]"))
-        return times if times.is_normalized else times.tz_localize("UTC")
+        self.remarks.notes.append("Dates were read as Excel's day numbers (1900 system).")
+        seconds = 86_400 * count + np.rint(86_400e-9 * fraction).astype(np.int64)
+        return pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds * _SECOND)
 
     def _candidates(self, dayfirst: bool | None) -> dict[str, np.ndarray]:
         """The days under each order of the fields that is open; NaT where there is no such day."""
@@ -150,6 +153,14 @@ class _DateColumn:
             repeats = np.diff(fields["month"]) == 0
             if 2 * repeats.sum() > len(repeats):
                 raise DataError(f"{self._quote(0)} may be a day with no year. Write years in full.")
+        if "tens" in fields:
+            short = self.text.where(["tens" in spelling.fields for spelling in self.spellings])
+            padded = (~short & (fields["month"] < 10)).any()
+            self._refuse(
+                short & ~(padded & (fields["tens"] == 1)),
+                "may be a month, a quarter or a part of a year. Write it as 2024-01 or 2024Q1",
+            )
+            fields["month"][short] = 10
         month = {
             "quarter": 3 * fields["quarter"] - 2,
             "half-year": 6 * fields["semester"] - 5,
@@ -161,6 +172,10 @@ class _DateColumn:
         valid = {order: days for order, days in orders.items() if not np.isnat(days).any()}
         if not valid:
             self._refuse_every_order(orders)
+        if len(even := {o: days for o, days in valid.items() if _evenly_spaced(days)}) == 1:
+            # The first days of months, read the other way round, are twelve days of each January.
+            others = (days for order, days in valid.items() if order not in even)
+            valid = even if all(map(_in_bursts, others)) else valid
         (order, days), *rivals = valid.items()
         for _, other in rivals:
             if (days != other).any():
@@ -235,6 +250,20 @@ def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
 
 def _in_order(values: np.ndarray) -> bool:
     return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
+
+
+def _steps(days: np.ndarray) -> np.ndarray:
+    return np.diff(np.unique(days)).astype(int)
+
+
+def _evenly_spaced(days: np.ndarray) -> bool:
+    steps = _steps(days)
+    return len(steps) > 2 and steps.max() <= 3 * steps.min()
+
+
+def _in_bursts(days: np.ndarray) -> bool:
+    steps = _steps(days)
+    return bool(steps.max() > 20 * np.median(steps))
 
 
 def _with_century(years: np.ndarray) -> np.ndarray:

@@ -18,9 +18,7 @@ _MARKS = (
 _OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256"]
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．／：", "0123456789./:")
 _NUL_PADDING = re.compile(rb'(?<=[^\d.\0])\0{1,255}(?=[",;\t\r\n]|$)')
-_OTHER_FORMATS = re.compile(
-    rb'\s*(<(!doctype|html|\?xml|table|head|body)|\[\s*[\[{]|\{\s*"|%pdf)', re.IGNORECASE
-)
+_OTHER_FORMATS = re.compile(rb"\s*(<(!doctype|html|\?xml|table|head|body)|%pdf)", re.IGNORECASE)
 _NOT_TEXT = "Save the table as CSV, Excel or Parquet"
 
 
@@ -36,7 +34,7 @@ def as_utf8(data: bytes, encoding: str | None, remarks: Remarks) -> bytes:
             f"The file is damaged, or is not text. {_NOT_TEXT}, or pass {hints.ENCODING}."
         )
     if _OTHER_FORMATS.match(data[:200]):
-        raise FileError(f"The file is a web page, XML, JSON or PDF, not a table. {_NOT_TEXT}.")
+        raise FileError(f"The file is a web page, XML or PDF, not a table. {_NOT_TEXT}.")
     if not data.isascii() and b"\xef\xbc" in data:
         data = with_plain_digits(data.decode()).encode()
     if b"\r" in data:

@@ -16,6 +16,7 @@ from bayes_kernel.series.reading.date_column import (
     own_block,
     with_date_parts,
 )
+from bayes_kernel.series.reading.date_spellings import date_spelling
 from bayes_kernel.series.reading.header import TOTALS, Header, found_header, looks_like_data
 from bayes_kernel.series.reading.numbers import is_missing, is_number
 from bayes_kernel.series.reading.options import Options
@@ -38,6 +39,12 @@ def found_table(grid: Grid, options: Options, remarks: Remarks) -> Table:
     used = [j for j, column in enumerate(columns) if j != position and _holds_numbers(column.cells)]
     above = np.flatnonzero(filled[:start])
     header = found_header(grid, above[-_HEADER_ROWS:], position, used, width)
+    second = _second_table(grid, position, header, used, dated, filled & ~dated & ~numeric, start)
+    if second is not None:
+        remarks.doubts.append(
+            f"A second table starts in {grid.places.name(second)}. Only the first was read."
+        )
+        return found_table(grid.head(second), options, remarks)
 
     _check_undated(grid, position, header, used, np.flatnonzero(filled & ~dated), numeric, rows)
     _check_widths(grid, header, rows, [column.cells for column in columns], remarks)
@@ -117,6 +124,37 @@ def _first_row(grid: Grid, position: int, dated: np.ndarray, filled: np.ndarray)
             titles = np.flatnonzero(filled[:row] & ~dated[:row])
             return int(candidates[candidates > titles.max(initial=-1)][0])
     return int(candidates[0])
+
+
+def _second_table(
+    grid: Grid,
+    position: int,
+    header: Header,
+    used: list[int],
+    dated: np.ndarray,
+    wordy: np.ndarray,
+    start: int,
+) -> int | None:
+    """The header of another table. A page's repeated header is none, if its dates carry on."""
+
+    def date_in(row: int) -> str:
+        return "".join(grid.row(row)[position : position + 1])
+
+    def family(row: int) -> str | None:
+        return getattr(date_spelling(shape_of(date_in(row))), "family", None)
+
+    headers = [grid.row(row) for row in header.rows]
+    for row in (start + np.flatnonzero(wordy[start:-1])).tolist():
+        cells, below = grid.row(row), row + 1
+        named = [j for j, cell in enumerate(cells) if not is_missing(shape_of(cell))]
+        if not set(named) & set(used) or cells[0].startswith("#") or family(below) is None:
+            continue
+        if cells in headers:
+            if family(below) != family(start) or date_in(below) == date_in(start):
+                return row
+        elif set(used) <= set(named) or (not dated[row - 1] and len(named) > 1):
+            return row
+    return None
 
 
 def _check_undated(

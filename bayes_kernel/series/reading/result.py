@@ -1,11 +1,11 @@
 """What was read from a file, and what was left out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.series.reading.table import counted, listed, position_of
+from bayes_kernel.series.reading.table import counted, folded, listed, position_of
 from bayes_kernel.series.reading.vocabulary import target_rank
 from bayes_kernel.series.transforms import date_text
 
@@ -21,9 +21,16 @@ class Reading:
     doubts: tuple[str, ...]  # each was also given as a ReadingWarning
     text_columns: dict[str, str]  # the columns that are not in the frame, each with the reason
     faulty_columns: dict[str, str]
+    # Of a long table: for each id, the column that holds each of its fields.
+    ids: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def column(self, name: str | None = None) -> pd.Series:
-        """The column of that name in any letter case or, for None, the obvious target."""
+        """The column of that name in any letter case or, for None, the obvious target.
+
+        In a long table, an id stands for its obvious target.
+        """
+        if self.ids:
+            name = self._column_of_one_id(name)
         absent = self.faulty_columns | self.text_columns
         names = [*self.frame.columns, *absent]
         name = self._target() if name is None else names[position_of(name, names, "column")]
@@ -35,6 +42,39 @@ class Reading:
                 f"{listed(self._filled())}."
             )
         return self.frame[name]
+
+    def of_id(self, name: str) -> "Reading":
+        """One series of a long table, as if its fields were a file of their own."""
+        own = {column: label for label, column in self.ids[name].items()}
+        frame = self.frame.filter(list(own)).rename(columns=own).dropna(how="all")
+        others = {column for fields in self.ids.values() for column in fields.values()} - {*own}
+        faults = {
+            own.get(c, c): fault for c, fault in self.faulty_columns.items() if c not in others
+        }
+        return replace(self, frame=frame, faulty_columns=faults, ids={})
+
+    def named_id(self, name: str | None) -> str | None:
+        """The id that `name` is, in any letter case."""
+        alike = (own for own in self.ids if name is not None and folded(own) == folded(name))
+        return name if name in self.ids else next(alike, None)
+
+    def by_id_and_field(self) -> pd.DataFrame:
+        """The frame, with two levels of columns if it is a long table of several fields."""
+        pairs = {c: (name, label) for name, own in self.ids.items() for label, c in own.items()}
+        if len(pairs) == len(self.ids):
+            return self.frame
+        columns = pd.MultiIndex.from_tuples(map(pairs.get, self.frame), names=["id", "field"])
+        return self.frame.set_axis(columns, axis=1)
+
+    def _column_of_one_id(self, name: str | None) -> str:
+        if (chosen := self.named_id(name)) is not None:
+            return self.ids[chosen][str(self.of_id(chosen).column().name)]
+        if name is None:
+            raise SettingError(
+                f"{self.source} holds several series. Choose one of {listed(self.ids)} with "
+                "--column, or by name."
+            )
+        return name
 
     def _filled(self) -> list[str]:
         return list(self.frame.columns[self.frame.notna().any()])

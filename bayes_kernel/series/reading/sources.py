@@ -15,6 +15,7 @@ from bayes_kernel.errors import BayesKernelError, FileError, LimitError
 from bayes_kernel.files import PathLike, checked_path, naming_failures
 from bayes_kernel.series.reading.decoding import as_utf8
 from bayes_kernel.series.reading.delimited import delimited_grid
+from bayes_kernel.series.reading.json_grid import JSON, json_grid
 from bayes_kernel.series.reading.layout import found_table
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.parquet import parquet_table
@@ -41,7 +42,7 @@ def table_in(path: PathLike, options: Options, remarks: Remarks) -> Table:
         with _as_damage("Excel workbook without a password"):
             return workbook_table(data, options, remarks)
     data = as_utf8(data, options.encoding, remarks)
-    grid = delimited_grid(data)
+    grid = json_grid(data) if JSON.match(data) else delimited_grid(data)
     del data
     return found_table(grid, options, remarks)
 

@@ -1,7 +1,7 @@
 """The stages between a file and a frame: a grid of cells, then named columns."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -75,6 +75,9 @@ class Grid:
     def row(self, row: int | np.integer) -> list[str]:
         cells = self.cells[self.bounds[row] : self.bounds[row + 1]].to_pylist()
         return [" ".join(cell.replace("\ufeff", "").split()) for cell in cells]
+
+    def head(self, n_rows: int) -> "Grid":
+        return replace(self, bounds=self.bounds[: n_rows + 1])
 
     def column(self, position: int, rows: np.ndarray, name: str = "") -> Column:
         """One cell from each of `rows`, empty where the row is too short."""

@@ -33,10 +33,13 @@ _PERIOD_NAMES = re.compile(
 # In order of preference.
 TARGET_NAMES = (
     r"adj(usted)? ?(close|price)|close adj(usted)?",
-    r"close|close last|clos(e|ing) price|schluss(kurs)?|cloture|cierre",
-    r"price|last|px last|last price|settle|zuletzt|dernier|ultimo|kurs",
-    r"value|obs value",
+    r"close|close last|clos(e|ing) price|schluss(kurs)?|cloture|cierre|chiusura|fechamento"
+    r"|收[盘盤][价價]?|終値|종가|(цена )?закрыти[ея]|kapan[iı]s",
+    r"price|last|px last|last price|settle|zuletzt|dernier|ultimo|kurs|цена|simdi",
+    r"value|obs value|y",
 )
+# As `folded` gives them.
+ID_NAMES = ("unique id", "id", "item id", "series", "series id", "symbol", "ticker", "permno")
 
 
 def words(name: str) -> str:

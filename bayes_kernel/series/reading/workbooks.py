@@ -16,6 +16,7 @@ from bayes_kernel.series.reading.decoding import with_plain_digits
 from bayes_kernel.series.reading.layout import found_table
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.table import (
+    Column,
     Grid,
     Places,
     Remarks,
@@ -25,6 +26,8 @@ from bayes_kernel.series.reading.table import (
     position_of,
     require_room,
 )
+
+_FRONT_MATTER = re.compile(r"contents|^(read ?me|notes|about|cover|disclaimer|inhalt)", re.I)
 
 # A sheet gives its rows when called; a cell is its value and its number format.
 Sheet = Callable[[], Iterable[list[tuple[Any, str]]]]
@@ -43,8 +46,10 @@ def workbook_table(data: bytes, options: Options, remarks: Remarks) -> Table:
             try:
                 found[name] = found_table(grid, options, own), own, len(grid)
             except DataError as fault:
-                faults.append((len(grid), f"Sheet {name!r}: {fault}"))
+                n_rows = 0 if _FRONT_MATTER.search(name) else len(grid)
+                faults.append((n_rows, f"Sheet {name!r}: {fault}"))
     found = {name: table for name, table in found.items() if _has_numbers(table[0])} or found
+    found = {name: table for name, table in found.items() if _is_data(name, table[0])} or found
     longest_fault = max(faults, default=(0, "The workbook has no visible sheet."))
     if not found:
         raise DataError(longest_fault[1])
@@ -56,9 +61,16 @@ def workbook_table(data: bytes, options: Options, remarks: Remarks) -> Table:
     if longest_fault[0] > n_rows and "No column of dates" not in longest_fault[1]:
         raise DataError(f"{longest_fault[1]} To read {name!r} instead, pass {hints.SHEET}.")
     remarks.dropped += own.dropped
+    remarks.doubts += own.doubts
     if len(sheets) > 1:
         remarks.notes.append(f"The table is that of sheet {name!r}.")
     return table
+
+
+def _is_data(name: str, table: Table) -> bool:
+    """A sheet of contents may list a count and a latest date for each of the others."""
+    dates = table.dates.cells if isinstance(table.dates, Column) else table.dates
+    return len(dates.unique()) > 1 and not _FRONT_MATTER.search(name)
 
 
 def _has_numbers(table: Table) -> bool:

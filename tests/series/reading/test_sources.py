@@ -133,7 +133,8 @@ def test_parquet_keeps_its_time_zone(tmp_path):
     ("content", "message"),
     [
         (b"<!DOCTYPE html><html>", "web page"),
-        (b'[{"date": "2024-01-02"}]', "JSON"),
+        (b'[{"date": "2024-01-02"', "JSON"),
+        (b'{"error": "too many requests"}', "JSON holds no table"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01", "not text"),
         (b"PK\x03\x04cut", "not a whole"),
         (b"PAR1cut", "not a whole Parquet"),

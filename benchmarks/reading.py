@@ -38,8 +38,15 @@ def write_european(frame: pd.DataFrame, path: Path) -> None:
     path.write_text(f"Kurse\n{table}", encoding="utf-16")
 
 
+def write_long(frame: pd.DataFrame, path: Path) -> None:
+    """The same rows as the bars of a hundred symbols."""
+    day, symbol = np.divmod(np.arange(len(frame)), 100)
+    days = pd.date_range("1990-01-01", periods=day[-1] + 1, name="Date")
+    frame.set_axis(days[day]).assign(Symbol=[f"S{k}" for k in symbol]).to_csv(path)
+
+
 def ours(path: Path) -> Callable[[], float]:
-    return lambda: float(read_series(path)["Close"].mean())
+    return lambda: float(read_series(path).filter(like="Close").mean(axis=None))
 
 
 def pandas_plain(path: Path) -> Callable[[], float]:
@@ -64,6 +71,7 @@ def main(n_rows: int = 1_000_000) -> bool:
         for dialect, write, peer in (
             ("plain", write_plain, pandas_plain),
             ("European", write_european, pandas_european),
+            ("long", write_long, pandas_plain),
         ):
             write(frame, whole)
             write(frame.head(n_rows // 4), quarter)
@@ -72,9 +80,8 @@ def main(n_rows: int = 1_000_000) -> bool:
             rival = measure("pandas.read_csv", peer, whole)
             title = f"{n_rows:,} rows of six columns, {dialect} CSV (result: the mean close)"
             print_table(title, [full, part, rival])
-            print(f"time over that of pandas: {full.median / rival.median:.2f}")
             held += [
-                print_target("seconds", full.median, at_most=5),
+                print_target("time over that of pandas", full.median / rival.median, at_most=2.5),
                 print_target("peak GB", full.peak_gb, at_most=1),
                 print_target("time for four times the rows", full.median / part.median, at_most=6),
                 print_target("gap to pandas' mean", abs(full.result - rival.result), at_most=1e-6),

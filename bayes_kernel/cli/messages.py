@@ -10,6 +10,7 @@ _VALUE = rf"{_QUOTED}|[\w-]+(?:\.\d+)?"
 _BOTH_FORMS = re.compile(r"(?:\w+='.' or )?\w+=\S* \((--[\w-]+)\)")
 _PHRASES = {
     "Use the transform 'diff'": "Use transform='diff'",
+    "use the transform 'none'": "use transform='none'",
     "Raise draws and tune": "Raise draws",
     "Raise tune.": "Try another random_state=, or fewer lags.",
     "Raise draws": "Raise draws=",

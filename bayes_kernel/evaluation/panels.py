@@ -23,6 +23,7 @@ from bayes_kernel.evaluation.results import Backtest
 from bayes_kernel.evaluation.segments import Failure
 from bayes_kernel.parallel import Caught, caught_warnings, parallel_map
 from bayes_kernel.protocol import BaseForecaster
+from bayes_kernel.series.calendar.markets import checked_calendar
 from bayes_kernel.series.panels import panel_inputs, panel_series
 
 
@@ -89,6 +90,7 @@ def fit_panel(
     keep_models: bool = True,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    calendar: str = "auto",
 ) -> "PanelFit":
     """Fit a copy of `model` to each series of a wide table, a long table or a dict, and forecast.
 
@@ -98,7 +100,9 @@ def fit_panel(
     if not isinstance(model, BaseForecaster):
         raise SettingError("fit_panel takes a Forecaster, a rival or a subclass of BaseForecaster.")
     columns = _members(panel, exog)
-    task = partial(_fit_one, clone(model), window, horizon, levels, keep_models)
+    # A user's subclass may have a `fit` of its own, which knows no calendar.
+    named = {} if checked_calendar(calendar) == "auto" else {"calendar": calendar}
+    task = partial(_fit_one, clone(model), {"window": window} | named, horizon, levels, keep_models)
     done = parallel_map(
         task, columns.values(), n_jobs=n_jobs, progress=progress, description="Series"
     )
@@ -133,7 +137,7 @@ class PanelFit(Displayed):
 
 def _fit_one(
     model: BaseForecaster,
-    window: int | None,
+    options: dict[str, Any],
     horizon: int,
     levels: Sequence[float],
     keep_model: bool,
@@ -141,7 +145,7 @@ def _fit_one(
 ) -> tuple[BaseForecaster | None, pd.DataFrame | Failure, list[Caught]]:
     with caught_warnings() as caught:
         try:
-            fitted = clone(model).fit(*data, window=window)
+            fitted = clone(model).fit(*data, **options)
             return fitted if keep_model else None, fitted.forecast(horizon, levels), caught
         except Exception as error:
             return None, Failure.of(range(0), error), caught

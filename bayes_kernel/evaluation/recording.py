@@ -32,11 +32,11 @@ class Recorded(BaseForecaster):
     def __sklearn_clone__(self) -> "Recorded":
         return copy(self)
 
-    def fit(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
-        rows = len(series), window
+    def fit(self, series: Any, exog: Any = None, **options: Any) -> Self:
+        rows = len(series), options.get("window")
         if rows not in self._latest:
             self._latest.clear()
-            self._latest[rows] = clone(self.model).fit(series, exog, window=window)
+            self._latest[rows] = clone(self.model).fit(series, exog, **options)
         self.fitted_ = deepcopy(self._latest[rows])
         self.notes.append({"cutoff": series.index[-1], **self.describe(self.fitted_)})
         return self

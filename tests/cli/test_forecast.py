@@ -131,7 +131,7 @@ def test_a_european_file_with_an_awkward_name_gives_the_same_forecast(run, quote
     ("flags", "message"),
     [
         ("--column Open", "no column 'Open'. Choose one of 'Close', 'Other'"),
-        ("--column Other", "Use --transform diff."),
+        ("--column Other", "returns already: use --transform none."),
         ("--lags 125", "Too few rows"),
         ("--lags 5000", "--lags 5000 is past the limit"),
         ("--lags 1,x", "--lags must be a number, or a list"),

@@ -8,7 +8,7 @@ import bayes_kernel as bk
 from tests.cases import garch_prices
 
 SMALL = ("--lags", 1, "--volatility", "constant", "--horizon", 2)
-PRICES = {"=a": garch_prices(90)[0], "b": garch_prices(120, seed=1)[0][::2]}
+PRICES = {"=a": garch_prices(90)[0], "b": garch_prices(60, seed=1)[0]}
 
 
 @pytest.fixture

@@ -158,6 +158,8 @@ def test_a_market_can_be_named_or_switched_off_and_an_update_keeps_it():
     dates = model.update(prices["2018-12-21":"2018-12-21"]).forecast(2).index
     assert (model.calendar_, list(dates.day)) == ("XLON", [24, 27])
     assert RandomWalk().fit(prices, calendar="none").forecast().index[0].day == 1
+    panel = bk.evaluation.fit_panel(RandomWalk(), {"a": prices[:"2018-12-24"]}, calendar="XLON")
+    assert panel.forecasts.index[0][1].day == 27
     with pytest.raises(ValueError, match="XNYS"):
         RandomWalk().fit(prices, calendar="Wall Street")
 

@@ -7,8 +7,10 @@ from bayes_kernel.series.calendar.markets import Markets, trading_weekdays
 
 _DAY = pd.Timedelta(days=1)
 # One zone for each rule of summer time that a market follows, and for each side of midnight in UTC.
-_ZONES = ("Europe/London", "Europe/Berlin", "America/New_York", "America/Chicago")
-_ZONES += ("Europe/Helsinki", "Australia/Sydney", "Pacific/Auckland", "America/Los_Angeles")
+_ZONES = (
+    *("Europe/London", "Europe/Berlin", "America/New_York", "America/Chicago"),
+    *("Europe/Helsinki", "Australia/Sydney", "Pacific/Auckland", "America/Los_Angeles"),
+)
 
 
 def at_home(index: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -29,11 +29,10 @@ class Markets:
 
     def closed(self, days: pd.DatetimeIndex) -> np.ndarray:
         """Which of the days, at midnight and without a zone, are holidays."""
-        years = range(days.min().year, days.max().year + 1)
+        years, dates = range(days.min().year, days.max().year + 1), days.to_numpy("M8[D]")
         closed = np.full(len(days), bool(self.names))
         for name in self.names:
-            holidays = np.concatenate([_holidays(name, year) for year in years])
-            closed &= np.isin(days.to_numpy().astype("M8[D]"), holidays)
+            closed &= _are_holidays(name, dates, years)
         return closed | np.isin(_day_of_year(days), self.closures)
 
 
@@ -61,7 +60,8 @@ def markets_of(index: pd.DatetimeIndex, calendar: str) -> Markets:
     absent = ~every.isin(traded)
     if absent.sum() < _FEWEST_HOLIDAYS:
         return Markets()
-    mistakes = {name: _mistakes(name, every, absent) for name in _codes()}
+    dates, years = every.to_numpy("M8[D]"), every.year.to_numpy()
+    mistakes = {name: _mistakes(name, dates, years, absent) for name in _codes()}
     fewest = min(mistakes.values())
     if fewest == np.inf:
         return Markets()
@@ -69,11 +69,16 @@ def markets_of(index: pd.DatetimeIndex, calendar: str) -> Markets:
     return Markets(names, _yearly_closures(every, absent & ~Markets(names).closed(every)))
 
 
-def _mistakes(market: str, every: pd.DatetimeIndex, absent: np.ndarray) -> float:
+def _are_holidays(market: str, dates: np.ndarray, years: range) -> np.ndarray:
+    holidays = np.concatenate([_holidays(market, year) for year in years])
+    return np.isin(dates.view(np.int64), holidays.view(np.int64))
+
+
+def _mistakes(market: str, dates: np.ndarray, years: np.ndarray, absent: np.ndarray) -> float:
     """For each day that the series lacks, over the years that the market's calendar covers."""
-    years = [year for year in every.year.unique() if len(_holidays(market, year))]
-    covered = every.year.isin(years)
-    closed, absent = Markets((market,)).closed(every)[covered], absent[covered]
+    span = range(years[0], years[-1] + 1)
+    covered = np.array([len(_holidays(market, year)) > 0 for year in span])[years - years[0]]
+    closed, absent = _are_holidays(market, dates, span)[covered], absent[covered]
     needed = _SHARE_KEPT * closed.sum(), _SHARE_EXPLAINED * absent.sum(), _FEWEST_HOLIDAYS
     fits = (closed & absent).sum() >= max(needed)
     return (closed != absent).sum() / absent.sum() if fits else np.inf

@@ -1,5 +1,6 @@
 """From a table of cells to a frame of floats, one row a date."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -32,11 +33,15 @@ def assembled(
     table: Table, source: str, options: Options, remarks: Remarks, wanted: list[str] | None
 ) -> Reading:
     """All of the table decides how it is read. Only then are the `wanted` columns chosen."""
-    dates = table.dates
-    if isinstance(dates, Column):
-        dates = parsed_dates(dates, table.places, options, remarks)
-    marks = options.missing_marks
-    columns = [NumberColumn(_without(marks, column), table.places) for column in table.columns]
+    dates, marks = table.dates, options.missing_marks
+    # Arrow would keep the memory of the cut text, which the other threads cannot reuse.
+    pa.default_memory_pool().release_unused()
+    # Arrow and NumPy release the interpreter, so the numbers are read beside the dates.
+    with ThreadPoolExecutor(2) as pool:
+        numbers = pool.map(lambda c: NumberColumn(_without(marks, c), table.places), table.columns)
+        if isinstance(dates, Column):
+            dates = parsed_dates(dates, table.places, options, remarks)
+        columns = list(numbers)
     ids = found_ids(table.columns, [column.name for column in columns if column.is_text], dates)
     if ids is not None:
         columns = [column for column in columns if column.name not in ids.keys]
@@ -50,22 +55,30 @@ def assembled(
         if column.is_text
     }
     values, faulty = {}, {}
+    own_faults: dict[str, dict[int, str]] = {}
     for column in columns:
         try:
             if not column.is_text:
                 values[column.name] = column.values(options.decimal, usual)
         except DataError as fault:
-            faulty[column.name] = str(fault)
+            if ids is None:
+                faulty[column.name] = str(fault)
+            else:
+                read = _one_id_at_a_time(column, ids, chosen_ids, options.decimal, usual)
+                values[column.name], own_faults[column.name] = read
     _drop("text", text, remarks)
-    _remark_on_columns(columns, values, remarks)
+    _remark_on_columns(columns, values, [] if ids is None else ids.names, remarks)
     del columns
 
+    fields: dict[str, dict[str, str]] = {}
     if ids is None:
         frame, conflicts = _one_row_a_date(pd.DataFrame(values, dates), table.places, remarks)
-        fields = {}
     else:
         frame, conflicts, fields = _by_id(values, dates, ids, chosen_ids, table.places, remarks)
-    frame, faulty = frame.drop(columns=list(conflicts)), faulty | conflicts
+        for field, of_ids in own_faults.items():
+            faulty |= {fields[ids.names[k]].get(field, field): why for k, why in of_ids.items()}
+    faulty |= conflicts
+    frame = frame.drop(columns=list(faulty), errors="ignore")
     if frame.isna().all(axis=None):
         empty = "There are dates but no numbers. Check that the file is the right one."
         raise DataError(next(iter((faulty | text).values()), empty))
@@ -92,6 +105,19 @@ def _chosen(
     return own or [column for column in columns if their and not column.is_text], their or every_id
 
 
+def _one_id_at_a_time(
+    column: NumberColumn, ids: Ids, chosen: list[int], decimal: str | None, usual: str | None
+) -> tuple[np.ndarray, dict[int, str]]:
+    """The values of the ids whose own cells can be read, and the fault of each other id."""
+    values, faults = np.full(len(ids.of_rows), np.nan), {}
+    for k in chosen:
+        try:
+            values[ids.rows[k]] = column.take(ids.rows[k]).values(decimal, usual)
+        except DataError as fault:
+            faults[k] = str(fault)
+    return values, faults
+
+
 def _by_id(
     values: dict[str, np.ndarray],
     dates: pd.DatetimeIndex,
@@ -105,23 +131,19 @@ def _by_id(
     days, index = pd.factorize(dates, sort=True)
     require_room(len(index), len(chosen) * len(values))
     wide = np.full((len(chosen) * len(values), len(index)), np.nan)
-    order = np.argsort(ids.of_rows.astype(np.min_scalar_type(len(ids.names))), kind="stable")
-    rows_of = np.split(order, np.bincount(ids.of_rows).cumsum()[:-1])
-    conflicts, fields = {}, {}
+    conflicts: dict[str, str] = {}
+    fields = {}
     for position, k in enumerate(chosen):
-        rows, name = rows_of[k], ids.names[k]
+        rows, name = ids.rows[k], ids.names[k]
         fields[name] = {field: f"{name} {field}" if len(values) > 1 else name for field in values}
         own = {fields[name][field]: column[rows] for field, column in values.items()}
-        at, block = days[rows], list(own.values())
+        at, block = days[rows], np.reshape(list(own.values()), (len(own), len(rows)))
         if np.bincount(at).max() > 1:
             merged, found = _one_row_a_date(
                 pd.DataFrame(own, dates[rows]), places.take(rows), remarks
             )
-            at, block, conflicts = (
-                index.get_indexer(merged.index),
-                merged.T.values,
-                conflicts | found,
-            )
+            at, block = index.get_indexer(merged.index), merged.T.values
+            conflicts |= found
         wide[position * len(values) : (position + 1) * len(values), at] = block
     names = [column for own in fields.values() for column in own.values()]
     return pd.DataFrame(wide.T, index.rename(dates.name), names, copy=False), conflicts, fields
@@ -149,7 +171,7 @@ def _usual_mark(columns: list[NumberColumn], delimiter: str | None) -> str | Non
 
 
 def _remark_on_columns(
-    columns: list[NumberColumn], values: dict[str, np.ndarray], remarks: Remarks
+    columns: list[NumberColumn], values: dict[str, np.ndarray], ids: list[str], remarks: Remarks
 ) -> None:
     if per_cent := [c.name for c in columns if c.name in values and c.in_per_cent]:
         remarks.notes.append(f"Per cents are kept as written (5% is 5) in {listed(per_cent, 8)}.")
@@ -166,7 +188,8 @@ def _remark_on_columns(
                 f"Column {name!r} holds {placeholder:g}, which was read as a number. If it marks "
                 f"a missing value, give it to {hints.MISSING}."
             )
-    if remarks.guessed_encoding and (accented := [name for name in values if not name.isascii()]):
+    accented = [name for name in (*values, *ids) if not name.isascii()]
+    if remarks.guessed_encoding and accented:
         remarks.doubts.append(
             f"The letters of {listed(accented, 8)} rest on a guess, {remarks.guessed_encoding}. "
             f"If they look wrong, pass {hints.ENCODING}."

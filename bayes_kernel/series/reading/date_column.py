@@ -82,8 +82,12 @@ def _merit(grid: Grid, position: int, rows: np.ndarray, options: Options) -> tup
         unix = position == 0 and _ordered_times(cells)
         if not (vouched or years or packed or unix):
             return None
-    is_year = any(words(name) in _PARTS["year"] for name in names)
-    return int(dated.sum()), len(dates.unique()) > 1 or is_year, plain or rank > 1, rank
+    is_year, is_time = (any(words(n) in _PARTS[part] for n in names) for part in ("year", "time"))
+    varies = len(dates.unique()) > 1 or is_year
+    if is_time and not plain and not all(PACKED.fullmatch(c) or _YEAR.fullmatch(c) for c in cells):
+        # 93000 under "Time" completes a column of days, even if that holds one day only.
+        varies &= not _is_clock(Column("", dates), named=True)
+    return int(dated.sum()), varies, plain or rank > 1, rank
 
 
 def _is_period(name: str) -> bool:
@@ -207,10 +211,10 @@ def with_date_parts(
 
 
 def _is_clock(column: Column, named: bool) -> bool:
-    if re.match(r"00?:00", shape_of(column.cells[0].as_py())):
-        return True
-    cells = _with_colons([cell.strip() for cell in column.cells.unique().to_pylist()] * named)
-    return named and all(re.fullmatch(r"([01]\d|2[0-4]):[0-5]\d(:[0-5]\d)?", c) for c in cells)
+    if (colons := re.match(r"00?:00", shape_of(column.cells[0].as_py()))) or not named:
+        return bool(colons)
+    cells = _with_colons([cell.strip() for cell in column.cells.unique().to_pylist()])
+    return all(re.fullmatch(r"([01]\d|2[0-4]):[0-5]\d(:[0-5]\d)?", c) for c in cells)
 
 
 def _with_colons(cells: list[str]) -> list[str]:

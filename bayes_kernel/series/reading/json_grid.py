@@ -86,12 +86,17 @@ def _of_columns(node: dict[str, Any]) -> Iterator[Rows]:
     longest = max(map(len, lists.values()), default=0)
     if len(columns := {name: part for name, part in lists.items() if len(part) == longest}) > 1:
         yield [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    if all(isinstance(part, dict) and part for part in node.values()):
+    if all(map(_is_labelled_column, node.values())):
         labels = list(dict.fromkeys(label for part in node.values() for label in part))
         require_room(len(labels), len(node))
         dated = all(map(_keyed_by_date, node.values()))
         rows = ([label] * dated + [part.get(label) for part in node.values()] for label in labels)
         yield [["date"] * dated + list(node), *rows]
+
+
+def _is_labelled_column(part: Any) -> bool:
+    cells = part.values() if isinstance(part, dict) else ()
+    return bool(cells) and not any(isinstance(cell, list | dict) for cell in cells)
 
 
 def _keyed_by_date(node: dict[str, Any]) -> bool:

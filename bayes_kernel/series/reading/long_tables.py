@@ -1,6 +1,7 @@
 """Tables that hold several series one below another, told apart by columns of keys."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,12 @@ class Ids:
     names: list[str]  # in the order of the file
     of_rows: np.ndarray  # positions in `names`
     keys: list[str]  # the columns that they come from
+
+    @cached_property
+    def rows(self) -> list[np.ndarray]:
+        """Those of each id, in the order of the file."""
+        small = self.of_rows.astype(np.min_scalar_type(len(self.names)))  # sorted in linear time
+        return np.split(np.argsort(small, kind="stable"), np.bincount(self.of_rows).cumsum()[:-1])
 
 
 def found_ids(columns: list[Column], text: list[str], dates: pd.DatetimeIndex) -> Ids | None:
@@ -41,7 +48,7 @@ def found_ids(columns: list[Column], text: list[str], dates: pd.DatetimeIndex) -
     if len(kept) > 1:
         # Notes, and names that go with a code, tell no further rows apart.
         most = n_places(kept)
-        for name in sorted(kept[::-1], key=lambda name: name in named):
+        for name in sorted(kept, key=lambda name: (name in named, -kept.index(name))):
             others = [other for other in kept if other != name]
             kept = others if others and n_places(others) == most else kept
     if not kept or not (set(kept) & set(named) or n_places(kept) > len(distinct)):

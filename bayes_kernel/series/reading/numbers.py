@@ -33,6 +33,8 @@ _PATTERNS = {
     )
     for mark, other in (".,", ",.")
 }
+# Arrow parses these as they stand. Three digits after a point might be a group of thousands.
+_PLAIN = re.compile(r"-?0+(\.(00?|0{4,}))?")
 _PLACEHOLDERS = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 
 
@@ -100,13 +102,25 @@ class NumberColumn:
         self._written = np.isnan(self._stored) & ~text.where([is_missing(s) for s in text.shapes])
         self._readings = {mark: self._stored.copy() for mark in ".,"}
         self._units: dict[str, np.ndarray] = {}
-        for code, rows, digits in text.groups([is_number(shape) for shape in text.shapes]):
+        plain = [bool(_PLAIN.fullmatch(shape)) for shape in text.written]
+        self._read_plain(text.where(plain) & self._written)
+        others = [is_number(s) and not done for s, done in zip(text.shapes, plain, strict=True)]
+        for code, rows, digits in text.groups(others):
             keep = self._written[rows]
             self._read(
                 text.shapes[code], *((rows, digits) if keep.all() else (rows[keep], digits[keep]))
             )
         self._fails = {m: self._written & np.isnan(read) for m, read in self._readings.items()}
         self._words = self._fails["."] & self._fails[","]
+
+    def _read_plain(self, rows: np.ndarray) -> None:
+        text = self._text
+        values = (text.cells if rows.all() else text.cells.filter(rows)).cast(pa.float64())
+        self._readings["."][rows] = values = values.to_numpy()
+        whole = rows & text.where(["." not in shape for shape in text.written])
+        np.copyto(self._readings[","], self._readings["."], where=whole)
+        if values.any():
+            self._units[""] = np.flatnonzero(rows)[np.argmax(values != 0)]
 
     def _read(self, shape: str, rows: np.ndarray, digits: np.ndarray) -> None:
         for mark, reading in self._readings.items():
@@ -117,6 +131,10 @@ class NumberColumn:
                 reading[rows] = values
                 if values.any():  # a zero needs no unit
                     self._units.setdefault(spelling.unit, rows[values != 0][0])
+
+    def take(self, rows: np.ndarray) -> "NumberColumn":
+        part = Column(self.name, self._text.cells.take(rows), self._stored[rows])
+        return NumberColumn(part, self._places.take(rows))
 
     @property
     def n_numbers(self) -> int:

@@ -65,8 +65,8 @@ class Shapes:
         buffers = [None, pa.py_buffer(bounds), pa.py_buffer(bytes(data).translate(_ZEROS))]
         encoded = pa.Array.from_buffers(TEXT, len(cells), buffers).dictionary_encode()
         self.codes: np.ndarray = encoded.indices.to_numpy()
-        self._written: list[str] = encoded.dictionary.to_pylist()
-        self.shapes = [shape_of(written) for written in self._written]
+        self.written: list[str] = encoded.dictionary.to_pylist()
+        self.shapes = [shape_of(written) for written in self.written]
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -90,5 +90,5 @@ class Shapes:
         for code in np.flatnonzero(wanted):
             rows = self._rows[code]
             matrix = np.frombuffer(_bytes_of(self.cells.take(rows))[1], np.uint8)
-            is_digit = np.frombuffer(self._written[code].encode(), np.uint8) == ord("0")
+            is_digit = np.frombuffer(self.written[code].encode(), np.uint8) == ord("0")
             yield int(code), rows, matrix.reshape(len(rows), -1)[:, is_digit]

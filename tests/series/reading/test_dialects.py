@@ -143,12 +143,12 @@ def test_the_close_in_other_languages(saved, name):
 
 
 @pytest.mark.parametrize(
-    "second", [",x\n2023,9\n2024,8\n", ",x\n202401,9\n202402,8\n", "Date,y\n202403,9\n"]
+    "second", [",x\n2023,9\n2024,8\n", ",x\n202312,9\n202401,8\n", "Date,y\n202403,9\n"]
 )
 def test_only_the_first_of_two_tables_is_read(saved, second):
-    with pytest.warns(ReadingWarning, match="second table starts in line 6"):
-        read = read_series(saved(f",x\n202401,1\n202402,2\n\nOther figures\n{second}"))
-    assert read["x"].tolist() == [1, 2]
+    with pytest.warns(ReadingWarning, match="second table starts in line 7"):
+        read = read_series(saved(f",x\n202312,0\n202401,1\n202402,2\n\nOther figures\n{second}"))
+    assert read["x"].tolist() == [0, 1, 2]
 
 
 def test_a_workbook_with_a_sheet_of_contents(saved):
@@ -190,6 +190,21 @@ def test_a_long_file_of_bars_keeps_each_ids_fields_together(saved):
     assert fit_panel(RandomWalk(), bars).forecasts["level"].tolist() == [10, 11]
     with pytest.warns(ReadingWarning, match="'9 Close' is left out"):
         assert ("7", "Close") in read_series(saved(path.read_text() + "9,2024-01-01,9,1\n"))
+
+
+def test_a_bad_cell_loses_only_its_own_id_and_each_id_may_have_its_own_currency(saved):
+    table = "id,ds,y\na,2024-01-15,$1\nb,2024-01-15,2\nc,2024-01-15,€3\n"
+    table += "a,2024-01-16,$4\nb,2024-01-16,5x\nc,2024-01-16,€6\n"
+    with pytest.warns(ReadingWarning, match="'b' is left out.*'5x' in line 6"):
+        assert read_series(saved(table)).to_dict("list") == {"a": [1, 4], "c": [3, 6]}
+    with pytest.raises(DataError, match="'5x' in line 6"):
+        read_series(saved(table), columns="b")
+
+
+def test_ids_whose_letters_rest_on_a_guess_give_a_warning(saved):
+    rows = "".join(f"{name},2024-01-{day},1\n" for day in (15, 16) for name in ("Zürich", "b"))
+    with pytest.warns(ReadingWarning, match="rest on a guess"):
+        read_series(saved(f"id,ds,y\n{rows}".encode("cp1252")))
 
 
 DOWNLOADS = [

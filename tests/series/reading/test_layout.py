@@ -69,7 +69,6 @@ def test_column_names(saved, text, names):
         ("Date,x,\n2024-01-02,1,000.5,\n2024-01-03,1,001.5,", "Line 2 has 4 cells"),
         ("Date,x,Flag\n2024-01-02,999.5,\n2024-01-03,1,001.5,", "Line 3 has 4 cells"),
         ("Date Adj Close\n2024-01-02 1.5\n2024-01-03 1.5", "spaces do not show"),
-        (f"Date,x\n{ROWS}\nDate,y\n2024-02-01,9", "Line 5 looks like the header of a second"),
         (f'Date,x,Note\n2024-01-01,1,"open\n{ROWS}2024-01-04,1,shut"', "line 2 is not closed"),
         (f'Date,x\n{ROWS}2024-01-04,"63,6', "line 4 is not closed"),
         ('"Two\nlines"\nDate,x\n2024-01-02,1\n2024-01-03,1x', "'1x' in line 5"),

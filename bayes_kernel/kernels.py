@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_kernel.arrays import Array, row_blocks
-from bayes_kernel.settings import one_of, whole_number
+from bayes_kernel._support.arrays import Array, row_blocks
+from bayes_kernel._support.settings import one_of, whole_number
 
 _STATIONARY = ("rbf", "matern32", "matern52")
 KERNELS = (*_STATIONARY, "linear", "poly", "tanh")

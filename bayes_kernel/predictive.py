@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayes_kernel import limits
-from bayes_kernel.arrays import Array, Seed, generator
-from bayes_kernel.convolution import Convolution
+from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array, Seed, generator
+from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.settings import whole_number
+from bayes_kernel.innovations.student_sum import Convolution
 
 
 class Predictive:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bayes_kernel.arrays import Array, spread_rows
+from bayes_kernel._support.arrays import Array, spread_rows
 from bayes_kernel.kernels import Kernel
 from bayes_kernel.problem import Bounds
 

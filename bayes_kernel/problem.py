@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.kernels import Kernel
 
 # The fixed-size kernel is K(x, L) (K(L, L) + εI)⁻¹ K(L, x′); ε is this times the mean of K(l, l).

@@ -10,8 +10,9 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from bayes_kernel import limits
-from bayes_kernel.arrays import Array
+from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.calendar import future
@@ -19,7 +20,6 @@ from bayes_kernel.series.calendar.markets import checked_calendar
 from bayes_kernel.series.history import History
 from bayes_kernel.series.jumps import suspect_jumps, warn_of_jumps
 from bayes_kernel.series.transforms import accumulates, holds_changes, to_level
-from bayes_kernel.settings import whole_number
 
 
 @dataclass(frozen=True)

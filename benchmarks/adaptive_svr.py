@@ -6,11 +6,11 @@ from collections.abc import Callable
 from scipy.stats import zscore
 from sklearn.svm import SVR
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.estimators.adaptive_svr import AdaptiveSVR
+from bayes_kernel.inputs.rdp import RDPInputs
 from bayes_kernel.series.datasets import sp500
 from bayes_kernel.series.history import History
-from bayes_kernel.series.rdp import RDPInputs
 from benchmarks import harness
 
 # C, ε and σ: the defaults, the paper's choice, and a fit that takes many steps.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 
 
 def _unit(y: Array) -> Array:

@@ -13,7 +13,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
 import bayes_kernel as bk
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from benchmarks import harness
 
 MU, ZETA, SIGMA, LAGS = 4.0, 50.0, 2.0, 6

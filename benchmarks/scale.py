@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import bayes_kernel as bk
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from benchmarks.harness import measure, print_machine, print_table, print_target, tbill_weekly
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.estimators.lssvr import LSSVR
-from bayes_kernel.estimators.selection import select_inputs
+from bayes_kernel.estimators.selection.subsets import select_inputs
 from benchmarks import harness
 
 RELEVANT = {0, 1, 2}

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 import bayes_kernel as bk
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.series import datasets
 from benchmarks import harness, peers
 from benchmarks.harness import measure, measure_cold, print_table, print_target

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from bayes_kernel import limits
-from bayes_kernel.arrays import Array
+from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.baselines.least_squares import LeastSquares, kept_by_aic
 from bayes_kernel.baselines.rival import Rival, require_variation, training_rows
 from bayes_kernel.errors import SettingError
+from bayes_kernel.inputs.recipe import lag_orders
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import Outlook
 from bayes_kernel.series.history import History
-from bayes_kernel.series.inputs import lag_orders
 from bayes_kernel.series.transforms import transformed
 
 # Rows beyond the number of coefficients, for the noise variance.

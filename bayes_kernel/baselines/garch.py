@@ -7,14 +7,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.settings import one_of
 from bayes_kernel.baselines.garch_search import search
 from bayes_kernel.baselines.rival import FixedRival, training_values, uncorrelated_steps
 from bayes_kernel.errors import ConvergenceWarning
 from bayes_kernel.protocol import Outlook
 from bayes_kernel.series.history import History
 from bayes_kernel.series.ties import bears_student_noise, warn_of_ties
-from bayes_kernel.settings import one_of
 
 _MIN_ROWS = 20
 # Values that differ by this share of their spread are the same ones, revised or rounded.

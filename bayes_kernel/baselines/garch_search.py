@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 
 # (α, β): a persistent variance, a quick one, and a constant one.
 _STARTS = ((0.03, 0.95), (0.15, 0.6), (0.01, 0.01))

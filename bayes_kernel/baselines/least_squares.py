@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 
 # The least residual variance, relative to the targets'. An exact fit still needs a density.
 _VARIANCE_FLOOR = 1e-20

@@ -9,10 +9,15 @@ from scipy.special import stdtr
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.baselines.least_squares import LeastSquares
 from bayes_kernel.errors import DataError, SelectionWarning
-from bayes_kernel.estimators.inputs import Scaling, checked_inputs, checked_training, is_constant
+from bayes_kernel.estimators._core.inputs import (
+    Scaling,
+    checked_inputs,
+    checked_training,
+    is_constant,
+)
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.cointegration import checked_significance
 

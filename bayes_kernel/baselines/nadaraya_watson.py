@@ -6,14 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial.distance import cdist
 
-from bayes_kernel.arrays import Array, row_blocks, spread_rows
+from bayes_kernel._support.arrays import Array, row_blocks, spread_rows
+from bayes_kernel._support.settings import positive_number
 from bayes_kernel.baselines.autoregression import SPARE_ROWS, lag_inputs, lag_problem, own_lags
 from bayes_kernel.baselines.rival import Rival, require_variation
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import Outlook
 from bayes_kernel.series.history import History
-from bayes_kernel.settings import positive_number
 
 _BANDWIDTHS = np.geomspace(0.05, 12.8, 17)
 # Leave-one-out errors are taken at no more rows than this, so a fit is linear in the rows.

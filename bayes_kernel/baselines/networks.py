@@ -10,13 +10,13 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from bayes_kernel import limits
-from bayes_kernel.arrays import Array, Seed, generator, row_blocks
+from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array, Seed, generator, row_blocks
+from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import ConvergenceWarning, SettingError
-from bayes_kernel.estimators.inputs import checked_inputs, checked_training, fitted_scaling
-from bayes_kernel.estimators.time_weights import ascending_ramp, non_negative
-from bayes_kernel.estimators.validation_search import chronological_split
-from bayes_kernel.settings import positive_number, whole_number
+from bayes_kernel.estimators._core.inputs import checked_inputs, checked_training, fitted_scaling
+from bayes_kernel.estimators.selection.validation_search import chronological_split
+from bayes_kernel.estimators.wrappers.time_weights import ascending_ramp, non_negative
 
 # A check counts as progress if it lowers the validation error by this share.
 _PROGRESS = 1e-4

@@ -5,7 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.baselines.rival import (
     FixedRival,
     require_variation,

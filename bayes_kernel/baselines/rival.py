@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import DataError
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 
 
 @njit(cache=True, nogil=True)

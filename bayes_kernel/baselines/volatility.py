@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.settings import positive_number
 from bayes_kernel.baselines.autoregression import iterated, lag_problem, own_lags
 from bayes_kernel.baselines.least_squares import LeastSquares, kept_by_aic
 from bayes_kernel.baselines.rival import FixedRival, Rival, training_values, uncorrelated_steps
 from bayes_kernel.protocol import Outlook
 from bayes_kernel.series import blend
 from bayes_kernel.series.history import History
-from bayes_kernel.settings import positive_number
 
 # Shocks below this many training sds count as this size, so that their log is finite.
 _LEAST_SHOCK = 0.01

@@ -4,6 +4,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.checking.diagnostics import diagnostic_rows
 from bayes_kernel.checking.left_out import leave_one_out_rows
 from bayes_kernel.checking.marginals import posterior_rows
@@ -12,14 +13,13 @@ from bayes_kernel.checking.predictions import prediction_rows, stored_draw_rows
 from bayes_kernel.checking.quantities import theta_draws
 from bayes_kernel.checking.result import CrossCheck
 from bayes_kernel.errors import SettingError
-from bayes_kernel.estimators.base import KernelRegressor
-from bayes_kernel.estimators.wrapper import layers
+from bayes_kernel.estimators._core.base import KernelRegressor
+from bayes_kernel.estimators.wrappers.base import layers
 from bayes_kernel.evidence import laplace, maximise
-from bayes_kernel.evidence.dense import no_evidence
+from bayes_kernel.evidence.systems.dense import no_evidence
 from bayes_kernel.gp import compat
 from bayes_kernel.gp.model import ExactDensity
-from bayes_kernel.gp.optimise import find_map
-from bayes_kernel.threads import one_thread_pool
+from bayes_kernel.gp.search.optimise import find_map
 
 
 @one_thread_pool()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.checking.result import FAIL, PASS, Row, compared
 from bayes_kernel.gp import compat
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayes_kernel.arrays import Array, spread_rows
+from bayes_kernel._support.arrays import Array, spread_rows
 from bayes_kernel.checking.points import rounding
 from bayes_kernel.checking.quantities import theta_draws
 from bayes_kernel.checking.result import Row, compared
 from bayes_kernel.evidence import solve
-from bayes_kernel.evidence.plain import is_plain
+from bayes_kernel.evidence.search.plain import is_plain
 from bayes_kernel.gp import compat
 from bayes_kernel.problem import Problem
 

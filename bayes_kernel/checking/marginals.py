@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.checking.quantities import noise_coefficients, quantities, theta_draws
 from bayes_kernel.checking.result import Row, compared
 from bayes_kernel.evidence import quadrature
-from bayes_kernel.evidence.importance import importance_sample
-from bayes_kernel.evidence.laplace import Laplace
-from bayes_kernel.evidence.plain import is_plain
+from bayes_kernel.evidence.integration.importance import importance_sample
+from bayes_kernel.evidence.integration.laplace import Laplace
+from bayes_kernel.evidence.search.plain import is_plain
 from bayes_kernel.gp import compat
 
 _PROBABILITIES = (0.1, 0.5, 0.9)

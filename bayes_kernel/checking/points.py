@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.checking.quantities import quantities
 from bayes_kernel.checking.result import FAIL, Row, compared
 from bayes_kernel.evidence import solve
 from bayes_kernel.evidence.density import log_prior
-from bayes_kernel.evidence.laplace import Laplace
+from bayes_kernel.evidence.integration.laplace import Laplace
 from bayes_kernel.evidence.level1 import Solution
-from bayes_kernel.evidence.newton import climb
+from bayes_kernel.evidence.search.newton import climb
 from bayes_kernel.gp.model import ExactDensity
 from bayes_kernel.problem import Hyperparameters, Problem
 

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayes_kernel import limits
-from bayes_kernel.arrays import Array, spread_rows
+from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array, spread_rows
 from bayes_kernel.checking.points import rounding
 from bayes_kernel.checking.result import Row, compared, worst_of
 from bayes_kernel.errors import BayesKernelWarning, LimitError
-from bayes_kernel.estimators.base import KernelRegressor
+from bayes_kernel.estimators._core.base import KernelRegressor
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
-from bayes_kernel.estimators.wrapper import Wrapper, layers
+from bayes_kernel.estimators.wrappers.base import Wrapper, layers
 from bayes_kernel.gp.model import ExactDensity
 from bayes_kernel.predictive import Predictive
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_kernel.arrays import Array
-from bayes_kernel.evidence.laplace import Laplace
+from bayes_kernel._support.arrays import Array
+from bayes_kernel.evidence.integration.laplace import Laplace
 from bayes_kernel.problem import Problem
 
 _LABELS = {

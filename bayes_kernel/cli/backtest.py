@@ -57,7 +57,7 @@ def backtest(
     """
     from bayes_kernel.baselines import default_rivals
     from bayes_kernel.evaluation import compare
-    from bayes_kernel.report.comparison_page import scheme, score_table
+    from bayes_kernel.report.pages.comparison import scheme, score_table
 
     model = flags.forecaster(inference)
     rows = count_or_none("window", window, "all")
@@ -111,8 +111,8 @@ def _compare_each(
 ) -> None:
     import pandas as pd
 
-    from bayes_kernel.files import write_csv
-    from bayes_kernel.report.page import Table
+    from bayes_kernel._support.files import write_csv
+    from bayes_kernel.report.pages.page import Table
 
     results, _ = for_each(panel, terminal, compared)
     scores = pd.concat({name: own.table for name, own in results.items()}, names=["id"])
@@ -130,7 +130,7 @@ def _compare_each(
 
 
 def _write_report(comparison: "Comparison", data: Data, terminal: Terminal, folder: Path) -> None:
-    from bayes_kernel.files import write_csv
+    from bayes_kernel._support.files import write_csv
     from bayes_kernel.report import comparison_page
 
     write_csv(comparison.table, folder / "scores.csv")

@@ -14,7 +14,7 @@ from bayes_kernel.errors import SettingError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayes_kernel.report.page import Page
+    from bayes_kernel.report.pages.page import Page
     from bayes_kernel.series.reading import Reading
 
 
@@ -49,7 +49,7 @@ class Data:
 
     def credited(self, page: "Page") -> "Page":
         """The page, with a last section on what was read."""
-        from bayes_kernel.report.page import Points, Section
+        from bayes_kernel.report.pages.page import Points, Section
 
         return replace(page, sections=[*page.sections, Section("Data", [Points(self.account)])])
 

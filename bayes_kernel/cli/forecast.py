@@ -18,7 +18,7 @@ from bayes_kernel.cli.terminal import Terminal
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayes_kernel.analysis import Analysis
+    from bayes_kernel.report.analysis import Analysis
 
 _FILES = ("report.html", "forecast.csv", "summary.json", "posterior.nc")
 _FITTING = {
@@ -54,8 +54,8 @@ def forecast(
 
     Writes report.html, forecast.csv, summary.json and, under NUTS, posterior.nc.
     """
-    from bayes_kernel.analysis.gathering import DEFAULT_HORIZON, Analysis
-    from bayes_kernel.files import write_csv
+    from bayes_kernel._support.files import write_csv
+    from bayes_kernel.report.analysis.gathering import DEFAULT_HORIZON, Analysis
 
     model, rows = flags.forecaster(inference or "nuts"), count_or_none("window", window, "all")
     steps = checked_horizon(horizon, DEFAULT_HORIZON, model.transform, bool(source.exog))
@@ -99,8 +99,8 @@ def _forecast_each(
 ) -> None:
     import pandas as pd
 
-    from bayes_kernel.files import write_csv
-    from bayes_kernel.report.page import Table
+    from bayes_kernel._support.files import write_csv
+    from bayes_kernel.report.pages.page import Table
 
     def forecast_and_summary(data: Data) -> tuple[pd.DataFrame, dict[str, Any]]:
         analysis = analysed(data)
@@ -169,7 +169,8 @@ def _summary(
 
 
 def _in_short(analysis: "Analysis", window: int | None) -> list[str]:
-    from bayes_kernel.report import findings, text
+    from bayes_kernel.report import text
+    from bayes_kernel.report.pages import findings
 
     training = findings.training(analysis)
     if len(analysis.model.training_index_) == window:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from bayes_kernel import limits
+from bayes_kernel._support import limits
+from bayes_kernel._support.settings import one_of, whole_number
 from bayes_kernel.errors import BayesKernelWarning, SettingError
-from bayes_kernel.settings import one_of, whole_number
 
 if TYPE_CHECKING:
     from bayes_kernel.forecaster import Forecaster
@@ -44,8 +44,8 @@ class ModelFlags:
 
     def forecaster(self, inference: str) -> "Forecaster":
         """An unfitted model. A mistake in the flags is refused here, before any long work."""
-        from bayes_kernel.estimators.inference import INFERENCES
-        from bayes_kernel.estimators.statement import INNOVATIONS
+        from bayes_kernel.estimators._core.inference import INFERENCES
+        from bayes_kernel.estimators._core.statement import INNOVATIONS
         from bayes_kernel.forecaster import Forecaster, parts
         from bayes_kernel.kernels import KERNELS
         from bayes_kernel.series.transforms import TRANSFORMS
@@ -75,7 +75,7 @@ class ModelFlags:
 
 
 def _lags(name: str, given: str) -> int | list[int]:
-    from bayes_kernel.series.inputs import lag_orders
+    from bayes_kernel.inputs.recipe import lag_orders
 
     try:
         lags = [int(lag) for lag in given.rstrip(",").split(",")] if "," in given else int(given)

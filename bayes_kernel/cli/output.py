@@ -18,7 +18,7 @@ class Output:
     """A folder that is to get some of the files `names`. Making this proves that it can."""
 
     def __init__(self, folder: Path, names: Sequence[str]) -> None:
-        from bayes_kernel.files import checked_path, naming_failures, replacing_files
+        from bayes_kernel._support.files import checked_path, naming_failures, replacing_files
 
         self.folder, self.names = checked_path(folder), names
         self.written: list[str] = []
@@ -32,7 +32,7 @@ class Output:
     @contextmanager
     def replacing(self) -> Iterator[Path]:
         """Yield a folder to write in. Those of `names` that it does not get are stale, and go."""
-        from bayes_kernel.files import naming_failures, replacing_files
+        from bayes_kernel._support.files import naming_failures, replacing_files
 
         with replacing_files(self.folder) as staging:
             try:

@@ -36,8 +36,8 @@ def run(
 
     Writes report.html, and each table as CSV.
     """
-    from bayes_kernel.files import write_csv
-    from bayes_kernel.report.study_page import study_page, study_tables
+    from bayes_kernel._support.files import write_csv
+    from bayes_kernel.report.pages.study import study_page, study_tables
     from bayes_kernel.spec import load_spec, run_spec
 
     spec = load_spec(file)

@@ -10,7 +10,7 @@ from bayes_kernel.cli.terminal import Terminal
 from bayes_kernel.errors import BayesKernelError, FailedWindowWarning
 
 if TYPE_CHECKING:
-    from bayes_kernel.report.page import Block
+    from bayes_kernel.report.pages.page import Block
 
 Result = TypeVar("Result")
 
@@ -19,7 +19,7 @@ def for_each(
     panel: Panel, terminal: Terminal, work: Callable[[Data], Result]
 ) -> tuple[dict[str, Result], dict[str, str]]:
     """The results by id, and the reasons of the ids that have none. All failing is an error."""
-    from bayes_kernel.parallel import caught_warnings
+    from bayes_kernel._support.parallel import caught_warnings
 
     results, errors = {}, {}
     for name, load in panel.members.items():
@@ -41,7 +41,7 @@ def for_each(
 def write_overview(
     title: str, blocks: "Sequence[Block]", panel: Panel, terminal: Terminal, folder: Path
 ) -> None:
-    from bayes_kernel.report.page import Page, Points, Section
+    from bayes_kernel.report.pages.page import Page, Points, Section
 
     sections = [
         Section("Results", [Points(terminal.notes, True), *blocks]),

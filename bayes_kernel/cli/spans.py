@@ -4,9 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
-from bayes_kernel import limits
+from bayes_kernel._support import limits
+from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import SettingError
-from bayes_kernel.settings import whole_number
 
 DEFAULT_WINDOW = "1000"
 Window = Annotated[str, Option(metavar="N", help="Train on the last N targets; 0 or all for all.")]

@@ -11,12 +11,12 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any, TextIO
 
+from bayes_kernel._support.printable import printable
 from bayes_kernel.cli.messages import with_flags
 from bayes_kernel.errors import BayesKernelWarning, FileError
-from bayes_kernel.printable import printable
 
 if TYPE_CHECKING:
-    from bayes_kernel.report.page import Table
+    from bayes_kernel.report.pages.page import Table
 
 
 class Terminal:

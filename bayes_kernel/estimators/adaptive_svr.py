@@ -7,13 +7,17 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from bayes_kernel import limits
-from bayes_kernel.arrays import Array, row_blocks
+from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array, row_blocks
+from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import ConvergenceWarning, LimitError, WideTubeWarning
-from bayes_kernel.estimators.inputs import checked_inputs, checked_training, fitted_scaling
-from bayes_kernel.estimators.time_weights import ascending_ramp, descending_tube, non_negative
+from bayes_kernel.estimators._core.inputs import checked_inputs, checked_training, fitted_scaling
+from bayes_kernel.estimators.wrappers.time_weights import (
+    ascending_ramp,
+    descending_tube,
+    non_negative,
+)
 from bayes_kernel.kernels import Kernel
-from bayes_kernel.settings import positive_number, whole_number
 
 # The paper's order of choice, for `ValidationSearch` around `AdaptiveSVR(scale_target=True)`.
 SEARCH_STAGES = (
@@ -95,7 +99,7 @@ class AdaptiveSVR(RegressorMixin, BaseEstimator):
 
     def _solve(self, X: Array, y: Array) -> Self:
         # Importing numba takes a while, and most uses of the package never need it.
-        from bayes_kernel.estimators.smo import solve_dual
+        from bayes_kernel.estimators._core.smo import solve_dual
 
         n, unit = len(y), self.target_sd_ if self.scale_target else 1.0
         bound = unit * positive_number("C", self.C) * ascending_ramp(n, non_negative("a", self.a))

@@ -6,25 +6,25 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from bayes_kernel import limits
-from bayes_kernel.arrays import Array, Seed
+from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array, Seed
+from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.estimators.base import KernelRegressor, NoiseRows
-from bayes_kernel.estimators.inputs import (
+from bayes_kernel.estimators._core.base import KernelRegressor, NoiseRows
+from bayes_kernel.estimators._core.inputs import (
     checked_inputs,
     checked_matrix,
     checked_training,
     checked_vector,
     checked_weights,
 )
-from bayes_kernel.estimators.noise_map import NoiseMap
-from bayes_kernel.estimators.rows import Rows, distinct_rows, weighted_rows
-from bayes_kernel.estimators.statement import input_scaling, state_problem
+from bayes_kernel.estimators._core.noise_map import NoiseMap
+from bayes_kernel.estimators._core.rows import Rows, distinct_rows, weighted_rows
+from bayes_kernel.estimators._core.statement import input_scaling, state_problem
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.priors import weighted_variance
 from bayes_kernel.problem import NoiseDesign, Problem
 from bayes_kernel.series.ties import tied_share
-from bayes_kernel.settings import positive_number, whole_number
 
 # Prior scales of the level, the slopes and the kernel term of the log variance, and the
 # regression's limit. With an offset it only corrects a forecast; without one it has the whole

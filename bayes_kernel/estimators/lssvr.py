@@ -6,21 +6,21 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from bayes_kernel import limits
-from bayes_kernel.arrays import Array, Seed
+from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array, Seed
+from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
-from bayes_kernel.estimators.base import KernelRegressor
-from bayes_kernel.estimators.inputs import (
+from bayes_kernel.estimators._core.base import KernelRegressor
+from bayes_kernel.estimators._core.inputs import (
     checked_inputs,
     checked_training,
     checked_vector,
     checked_weights,
 )
-from bayes_kernel.estimators.rows import distinct_rows, weighted_rows
-from bayes_kernel.estimators.statement import input_scaling, kernel_of, state_problem
+from bayes_kernel.estimators._core.rows import distinct_rows, weighted_rows
+from bayes_kernel.estimators._core.statement import input_scaling, kernel_of, state_problem
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Problem
-from bayes_kernel.settings import one_of
 
 # Conjugate gradients give no determinant. Past this many rows, levels 2 and 3 use this rank.
 _CG_EXACT_ROWS, _CG_RANK = 2000, 512

@@ -9,10 +9,11 @@ from scipy.optimize import minimize_scalar
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from bayes_kernel.arrays import Array, Seed
-from bayes_kernel.display import ShowsSummary
+from bayes_kernel._support.arrays import Array, Seed
+from bayes_kernel._support.display import ShowsSummary
+from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import DataError, VolatilityFloorWarning
-from bayes_kernel.estimators.inputs import (
+from bayes_kernel.estimators._core.inputs import (
     checked_inputs,
     checked_matrix,
     checked_training,
@@ -21,7 +22,6 @@ from bayes_kernel.estimators.inputs import (
 from bayes_kernel.estimators.lssvr import LSSVR
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.ties import bears_student_noise, warn_of_ties
-from bayes_kernel.settings import one_of
 
 _DELEGATED = (
     "mu_",

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayes_kernel.evaluation.plans import (
+from bayes_kernel.evaluation.engine.plans import (
     THRESHOLD_ROWS,
     Plan,
     checked_scheme,

@@ -7,10 +7,12 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import DataError, FailedWindowWarning, SettingError
-from bayes_kernel.evaluation import scores, significance, verdicts
-from bayes_kernel.evaluation.display import Displayed, date_span
-from bayes_kernel.evaluation.plans import (
+from bayes_kernel.evaluation import scores, significance
+from bayes_kernel.evaluation.engine import verdicts
+from bayes_kernel.evaluation.engine.display import Displayed, date_span
+from bayes_kernel.evaluation.engine.plans import (
     Plan,
     SchemeArguments,
     checked_scheme,
@@ -20,7 +22,6 @@ from bayes_kernel.evaluation.plans import (
 )
 from bayes_kernel.evaluation.results import Backtest
 from bayes_kernel.evaluation.trading import BUY_AND_HOLD, DEFAULT_COST, Trading, checked_cost
-from bayes_kernel.settings import one_of
 
 _HEADLINE = ["n", "failed", "mse", "correct_signs", "log_score", "crps", "coverage_95"]
 

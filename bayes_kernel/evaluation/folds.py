@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_kernel._support.settings import one_of, whole_number
 from bayes_kernel.errors import BayesKernelError, DataError, FailedWindowWarning, SettingError
 from bayes_kernel.evaluation import significance
-from bayes_kernel.evaluation.display import Displayed, date_span
-from bayes_kernel.evaluation.plans import (
+from bayes_kernel.evaluation.engine.display import Displayed, date_span
+from bayes_kernel.evaluation.engine.plans import (
     THRESHOLD_ROWS,
     Plan,
     checked_scheme,
@@ -21,10 +22,9 @@ from bayes_kernel.evaluation.plans import (
     target_positions,
     warn_of_trouble,
 )
-from bayes_kernel.evaluation.plugins import as_forecaster
+from bayes_kernel.evaluation.engine.plugins import as_forecaster
 from bayes_kernel.evaluation.results import Backtest
 from bayes_kernel.series.history import History
-from bayes_kernel.settings import one_of, whole_number
 
 _LOWER_IS_BETTER = ("mse", "mae", "nmse", "level_nmse", "nll", "crps", "qlike")
 _HIGHER_IS_BETTER = ("log_score", "correct_signs", "directional_symmetry", "dstat")

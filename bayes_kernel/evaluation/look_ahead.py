@@ -7,10 +7,10 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.arrays import Seed, generator, spread_rows
+from bayes_kernel._support.arrays import Seed, generator, spread_rows
 from bayes_kernel.errors import SettingError
-from bayes_kernel.evaluation.display import Displayed
-from bayes_kernel.evaluation.plans import (
+from bayes_kernel.evaluation.engine.display import Displayed
+from bayes_kernel.evaluation.engine.plans import (
     Plan,
     SchemeArguments,
     bound,

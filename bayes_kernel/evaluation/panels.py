@@ -9,9 +9,10 @@ from typing import Any, Unpack
 import pandas as pd
 from sklearn.base import clone
 
+from bayes_kernel._support.parallel import Caught, caught_warnings, parallel_map
 from bayes_kernel.errors import BayesKernelError, FailedWindowWarning, SettingError
-from bayes_kernel.evaluation.display import Displayed
-from bayes_kernel.evaluation.plans import (
+from bayes_kernel.evaluation.engine.display import Displayed
+from bayes_kernel.evaluation.engine.plans import (
     Plan,
     SchemeArguments,
     checked_scheme,
@@ -19,9 +20,8 @@ from bayes_kernel.evaluation.plans import (
     summarise_warnings,
     warn_of_trouble,
 )
+from bayes_kernel.evaluation.engine.segments import Failure
 from bayes_kernel.evaluation.results import Backtest
-from bayes_kernel.evaluation.segments import Failure
-from bayes_kernel.parallel import Caught, caught_warnings, parallel_map
 from bayes_kernel.protocol import BaseForecaster
 from bayes_kernel.series.calendar.markets import checked_calendar
 from bayes_kernel.series.panels import panel_inputs, panel_series

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.parallel import Caught
 from bayes_kernel.errors import SettingError
 from bayes_kernel.evaluation import scores, significance, trading
-from bayes_kernel.evaluation.display import Displayed, date_span
-from bayes_kernel.evaluation.segments import Outcome, Scheme
-from bayes_kernel.parallel import Caught
+from bayes_kernel.evaluation.engine.display import Displayed, date_span
+from bayes_kernel.evaluation.engine.segments import Outcome, Scheme
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.history import History
 from bayes_kernel.series.transforms import accumulates, holds_changes, to_level

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_kernel.arrays import Array, row_blocks
+from bayes_kernel._support.arrays import Array, row_blocks
+from bayes_kernel._support.settings import whole_number
 from bayes_kernel.predictive import Predictive
-from bayes_kernel.settings import whole_number
 
 BAND_LEVELS = (80, 95)
 

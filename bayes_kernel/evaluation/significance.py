@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayes_kernel.arrays import Array, Seed, generator
+from bayes_kernel._support.arrays import Array, Seed, generator
+from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.settings import whole_number
 
 RISK_LEVELS = (95, 99)
 MIN_DATES = 10

@@ -7,13 +7,13 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.settings import positive_number
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.evaluation.display import Displayed, date_span
+from bayes_kernel.evaluation.engine.display import Displayed, date_span
 from bayes_kernel.series.alignment import aligned
 from bayes_kernel.series.calendar import steps_a_year
 from bayes_kernel.series.transforms import date_text
-from bayes_kernel.settings import positive_number
 
 DEFAULT_COST = 0.001
 BUY_AND_HOLD = "buy_and_hold"

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayes_kernel import problem as model
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.evidence import noise
 from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.problem import Problem

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_kernel.arrays import Array, row_blocks
+from bayes_kernel._support.arrays import Array, row_blocks
 from bayes_kernel.evidence import noise
-from bayes_kernel.evidence.conjugate import ConjugateSystem
-from bayes_kernel.evidence.dense import DenseSystem, IndefiniteSystem
-from bayes_kernel.evidence.fixed_size import Features, FixedSizeSystem
-from bayes_kernel.evidence.system import Fit, System
+from bayes_kernel.evidence.systems.conjugate import ConjugateSystem
+from bayes_kernel.evidence.systems.dense import DenseSystem, IndefiniteSystem
+from bayes_kernel.evidence.systems.fixed_size import Features, FixedSizeSystem
+from bayes_kernel.evidence.systems.protocol import Fit, System
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Hyperparameters, Problem
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.evidence.level1 import Solution
-from bayes_kernel.evidence.spectrum import Spectrum
+from bayes_kernel.evidence.systems.spectrum import Spectrum
 from bayes_kernel.problem import Problem
 
 _GRID_STEP = 0.5

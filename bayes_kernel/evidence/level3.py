@@ -6,16 +6,17 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
-from bayes_kernel.evidence import level2, scan
-from bayes_kernel.evidence.dense import no_evidence
+from bayes_kernel._support.threads import one_thread_pool
+from bayes_kernel.evidence import level2
 from bayes_kernel.evidence.level1 import Solution
-from bayes_kernel.evidence.newton import Peak, climb, height
-from bayes_kernel.evidence.plain import is_plain, prior_centre
-from bayes_kernel.evidence.spectrum import spectrum
-from bayes_kernel.evidence.starts import starting_points, theta_at
+from bayes_kernel.evidence.search import scan
+from bayes_kernel.evidence.search.newton import Peak, climb, height
+from bayes_kernel.evidence.search.plain import is_plain, prior_centre
+from bayes_kernel.evidence.search.starts import starting_points, theta_at
+from bayes_kernel.evidence.systems.dense import no_evidence
+from bayes_kernel.evidence.systems.spectrum import spectrum
 from bayes_kernel.priors import input_spread
 from bayes_kernel.problem import Problem
-from bayes_kernel.threads import one_thread_pool
 
 # Beyond this many rows, passes over the fixed-size features are what costs.
 _STREAMED_ROWS = 50_000

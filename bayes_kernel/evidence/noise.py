@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.problem import Hyperparameters, NoiseDesign, Problem
 
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_kernel import limits
-from bayes_kernel.arrays import Array, Seed, generator
-from bayes_kernel.display import ShowsSummary
+from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array, Seed, generator
+from bayes_kernel._support.display import ShowsSummary
+from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import SettingError
 from bayes_kernel.forecaster import parts
 from bayes_kernel.forecaster.feedback import VolatilityFeedback, outside_inputs
@@ -17,14 +18,13 @@ from bayes_kernel.forecaster.noise import RECIPES, require_arrival, require_pass
 from bayes_kernel.forecaster.paths import simulate
 from bayes_kernel.forecaster.pipelines import opened
 from bayes_kernel.forecaster.table import Table
+from bayes_kernel.inputs.lags import Lags
+from bayes_kernel.inputs.recipe import Inputs
+from bayes_kernel.inputs.volatility import Shocks
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook, checked_horizon
 from bayes_kernel.series.history import History
-from bayes_kernel.series.inputs import Inputs
-from bayes_kernel.series.lags import Lags
 from bayes_kernel.series.transforms import date_text
-from bayes_kernel.series.volatility_inputs import Shocks
-from bayes_kernel.settings import whole_number
 
 # Updates further apart than this gain nothing from sharing a factorisation.
 _ROLLING_STRIDE = 64

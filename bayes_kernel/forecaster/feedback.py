@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
+from bayes_kernel.inputs.lags import Lags
+from bayes_kernel.inputs.volatility import AbsoluteInputs, BlendInputs, Shocks
 from bayes_kernel.series.alignment import future_inputs
 from bayes_kernel.series.history import History
-from bayes_kernel.series.lags import Lags
-from bayes_kernel.series.volatility_inputs import AbsoluteInputs, BlendInputs, Shocks
 
 # The ceiling on the paths' mean variance falls towards the training variance with this half-life.
 _CEILING_HALF_LIFE = 128.0

@@ -10,7 +10,7 @@ from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators.heteroskedastic import HeteroskedasticLSSVR
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
 from bayes_kernel.forecaster.pipelines import opened
-from bayes_kernel.series.volatility_inputs import AbsoluteInputs, BlendInputs
+from bayes_kernel.inputs.volatility import AbsoluteInputs, BlendInputs
 
 # By the value of `volatility` that asks for each: the noise model, and the recipe of its inputs.
 _MODELS = {"joint": HeteroskedasticLSSVR, "two_stage": TwoStageLSSVR}

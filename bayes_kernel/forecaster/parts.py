@@ -7,16 +7,16 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators.heteroskedastic import HeteroskedasticLSSVR
 from bayes_kernel.estimators.lssvr import LSSVR
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
 from bayes_kernel.forecaster.noise import volatility_of
+from bayes_kernel.inputs.lags import Lags
+from bayes_kernel.inputs.recipe import Inputs, lag_orders
 from bayes_kernel.series.history import History
-from bayes_kernel.series.inputs import Inputs, lag_orders
-from bayes_kernel.series.lags import Lags
 from bayes_kernel.series.transforms import RDP_DAYS
-from bayes_kernel.settings import one_of
 
 VOLATILITIES = ("joint", "two_stage", "two_stage_paper", "constant")
 _ESTIMATOR_DEFAULTS = {

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import ExplosivePathWarning
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import Outlook

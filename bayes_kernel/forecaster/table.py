@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import DataError
+from bayes_kernel.inputs.recipe import Inputs
 from bayes_kernel.series.history import History
-from bayes_kernel.series.inputs import Inputs
 from bayes_kernel.series.transforms import date_text
 
 MIN_TARGETS = 10

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor once a day.

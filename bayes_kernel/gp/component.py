@@ -10,18 +10,18 @@ import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
 from pytensor.graph.traversal import ancestors
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.limits import require_memory
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.gp.dense import BiasedCholesky
-from bayes_kernel.gp.likelihood import LOG_2PI
-from bayes_kernel.gp.ops import (
+from bayes_kernel.gp.algebra.dense import BiasedCholesky
+from bayes_kernel.gp.algebra.likelihood import LOG_2PI
+from bayes_kernel.gp.algebra.ops import (
     INTERPRETED,
     DensityOp,
     MatrixProduct,
     is_random,
     with_numpy_products,
 )
-from bayes_kernel.limits import require_memory
 
 # Added to the diagonal of a noise-free conditional, relative to the prior variance.
 _CONDITIONAL_JITTER = 1e-8

@@ -10,9 +10,9 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayes_kernel import problem as statement
-from bayes_kernel.arrays import Array
-from bayes_kernel.gp.likelihood import solve
-from bayes_kernel.gp.ops import INTERPRETED, DensityOp
+from bayes_kernel._support.arrays import Array
+from bayes_kernel.gp.algebra.likelihood import solve
+from bayes_kernel.gp.algebra.ops import INTERPRETED, DensityOp
 from bayes_kernel.problem import Hyperparameters, Problem
 
 

@@ -3,14 +3,14 @@
 Each plot draws on the `ax` that it is given, or on a new figure, and returns the axes.
 """
 
-from bayes_kernel.analysis import Analysis
-from bayes_kernel.report.backtest_plots import plot_backtest, plot_equity, plot_log_score
-from bayes_kernel.report.calibration_plots import plot_coverage, plot_pit
-from bayes_kernel.report.comparison_page import comparison_page
-from bayes_kernel.report.forecast_page import forecast_page
-from bayes_kernel.report.forecast_plots import plot_forecast, plot_uncertainty, plot_volatility
-from bayes_kernel.report.input_plots import plot_response, plot_selection
-from bayes_kernel.report.posterior_plots import plot_evidence, plot_marginal, plot_ranks, plot_trace
+from bayes_kernel.report.analysis import Analysis
+from bayes_kernel.report.pages.comparison import comparison_page
+from bayes_kernel.report.pages.forecast import forecast_page
+from bayes_kernel.report.plots.backtests import plot_backtest, plot_equity, plot_log_score
+from bayes_kernel.report.plots.calibration import plot_coverage, plot_pit
+from bayes_kernel.report.plots.forecasts import plot_forecast, plot_uncertainty, plot_volatility
+from bayes_kernel.report.plots.inputs import plot_response, plot_selection
+from bayes_kernel.report.plots.posterior import plot_evidence, plot_marginal, plot_ranks, plot_trace
 
 __all__ = [
     "Analysis",

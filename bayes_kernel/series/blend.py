@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 
 VARIANCE_HALF_LIVES = np.array([2.0, 8.0, 32.0, 128.0])
 

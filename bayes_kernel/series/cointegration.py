@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes_kernel import limits
+from bayes_kernel._support import limits
+from bayes_kernel._support.settings import one_of, positive_number, whole_number
 from bayes_kernel.errors import DataError, LimitError, SettingError
 from bayes_kernel.series.alignment import aligned
 from bayes_kernel.series.history import checked_series
-from bayes_kernel.settings import one_of, positive_number, whole_number
 
 _LEAST_ROWS = 20
 _SIZES = ("1%", "5%", "10%")

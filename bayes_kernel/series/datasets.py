@@ -4,7 +4,7 @@ from importlib import import_module
 
 import pandas as pd
 
-from bayes_kernel.settings import one_of
+from bayes_kernel._support.settings import one_of
 
 # name: (module of arch.data, the column that is usually forecast)
 DATASETS = {

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import JumpWarning
 from bayes_kernel.series.transforms import date_text
 

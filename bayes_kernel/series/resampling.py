@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from bayes_kernel.settings import one_of
+from bayes_kernel._support.settings import one_of
 
 PERIODS = {"day": "D", "week": "W-FRI", "month": "ME", "quarter": "QE", "year": "YE"}
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import TiedTargetsWarning
 
 # Beyond the first share of ties, Student-t noise narrows onto them. Its likelihood has no peak at

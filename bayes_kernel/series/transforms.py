@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.arrays import Array
+from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.settings import one_of
 
 TRANSFORMS = ("log_return", "diff", "none", "rdp")
 

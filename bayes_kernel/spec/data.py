@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from bayes_kernel._support.files import PathLike, checked_path, naming_failures
 from bayes_kernel.errors import BayesKernelError, DataError, FileError, SettingError
-from bayes_kernel.evaluation.display import date_span
-from bayes_kernel.evaluation.plans import bound
-from bayes_kernel.files import PathLike, checked_path, naming_failures
+from bayes_kernel.evaluation.engine.display import date_span
+from bayes_kernel.evaluation.engine.plans import bound
 from bayes_kernel.series import datasets
 from bayes_kernel.series.reading import Reading, read_table
 from bayes_kernel.series.resampling import resampled

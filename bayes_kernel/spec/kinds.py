@@ -7,18 +7,18 @@ from typing import Any
 from bayes_kernel import baselines
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators.adaptive_svr import AdaptiveSVR
-from bayes_kernel.estimators.averaging import ModelAverage
 from bayes_kernel.estimators.heteroskedastic import HeteroskedasticLSSVR
 from bayes_kernel.estimators.lssvr import LSSVR
-from bayes_kernel.estimators.recency import RecencyWeighted
-from bayes_kernel.estimators.robust import Robust
-from bayes_kernel.estimators.selection import SelectedInputs
-from bayes_kernel.estimators.sparse import Pruned
+from bayes_kernel.estimators.selection.averaging import ModelAverage
+from bayes_kernel.estimators.selection.subsets import SelectedInputs
+from bayes_kernel.estimators.selection.validation_search import ValidationSearch
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
-from bayes_kernel.estimators.validation_search import ValidationSearch
+from bayes_kernel.estimators.wrappers.recency import RecencyWeighted
+from bayes_kernel.estimators.wrappers.robust import Robust
+from bayes_kernel.estimators.wrappers.sparse import Pruned
 from bayes_kernel.forecaster import Forecaster
-from bayes_kernel.series.ecm import ErrorCorrectionInputs
-from bayes_kernel.series.rdp import RDPInputs
+from bayes_kernel.inputs.error_correction import ErrorCorrectionInputs
+from bayes_kernel.inputs.rdp import RDPInputs
 from bayes_kernel.spec.values import arguments, checked, inside, kind_of, known
 
 FORECASTERS = {

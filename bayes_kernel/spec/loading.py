@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bayes_kernel import limits
+from bayes_kernel._support import limits
+from bayes_kernel._support.files import PathLike, checked_path, naming_failures
 from bayes_kernel.errors import FileError, SettingError
-from bayes_kernel.files import PathLike, checked_path, naming_failures
 from bayes_kernel.spec import kinds
 from bayes_kernel.spec.references import check_references
 from bayes_kernel.spec.schema import (

@@ -1,7 +1,7 @@
 """Checks that the names in a spec refer to something: a model, a case, a column or a figure."""
 
 from bayes_kernel.errors import SettingError
-from bayes_kernel.evaluation import figures
+from bayes_kernel.evaluation.studies import figures
 from bayes_kernel.forecaster import Forecaster
 from bayes_kernel.series.cointegration_summary import FIGURES as RELATION_FIGURES
 from bayes_kernel.series.datasets import DATASETS

@@ -10,15 +10,15 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
+from bayes_kernel._support.files import PathLike
+from bayes_kernel._support.parallel import caught_warnings
 from bayes_kernel.errors import BayesKernelError
-from bayes_kernel.estimators.description import described
+from bayes_kernel.estimators._core.description import described
 from bayes_kernel.evaluation import backtest, backtest_folds
-from bayes_kernel.evaluation.recording import Recorded
-from bayes_kernel.evaluation.studies import Run, Study
-from bayes_kernel.evaluation.sweeps import sweep
+from bayes_kernel.evaluation.engine.recording import Recorded
+from bayes_kernel.evaluation.studies.study import Run, Study
+from bayes_kernel.evaluation.studies.sweeps import sweep
 from bayes_kernel.evaluation.trading import checked_cost
-from bayes_kernel.files import PathLike
-from bayes_kernel.parallel import caught_warnings
 from bayes_kernel.series.cointegration_summary import cointegration_summary
 from bayes_kernel.spec.data import Sample, samples
 from bayes_kernel.spec.schema import (

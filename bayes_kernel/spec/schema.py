@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from bayes_kernel.evaluation.plans import THRESHOLD_ROWS
-from bayes_kernel.evaluation.studies import Printed, View
+from bayes_kernel.evaluation.engine.plans import THRESHOLD_ROWS
+from bayes_kernel.evaluation.studies.study import Printed, View
 from bayes_kernel.series.reading.options import Options
 
 Date = str | datetime.date

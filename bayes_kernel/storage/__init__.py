@@ -7,8 +7,8 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel._support.files import PathLike
 from bayes_kernel.errors import SettingError
-from bayes_kernel.files import PathLike
 from bayes_kernel.storage import archive
 from bayes_kernel.storage.trees import Decoder, Encoder
 

@@ -10,9 +10,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from bayes_kernel import __version__, limits
+from bayes_kernel import __version__
+from bayes_kernel._support import limits
+from bayes_kernel._support.files import PathLike, checked_path, naming_failures, replacing
 from bayes_kernel.errors import FileError, LimitError
-from bayes_kernel.files import PathLike, checked_path, naming_failures, replacing
 
 FORMAT, VERSION = "bayes_kernel model", 1
 # Booleans, numbers, times and text: no objects and no records.

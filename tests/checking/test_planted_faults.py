@@ -10,8 +10,9 @@ import pytest
 import bayes_kernel as bk
 from bayes_kernel.checking import marginals
 from bayes_kernel.evidence.level1 import Solution
-from bayes_kernel.evidence.newton import climb
-from bayes_kernel.gp import compat, covariance, dense
+from bayes_kernel.evidence.search.newton import climb
+from bayes_kernel.gp import compat
+from bayes_kernel.gp.algebra import covariance, dense
 from bayes_kernel.gp.model import ExactDensity
 from tests.checking.test_crosscheck import NUTS, X, Y
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bayes_kernel.cli import main
-from bayes_kernel.report.page import Plots
+from bayes_kernel.report.pages.page import Plots
 from tests.cases import garch_prices
 
 

@@ -6,7 +6,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVR
 from sklearn.utils.estimator_checks import check_estimator
 
-from bayes_kernel import limits
+from bayes_kernel._support import limits
 from bayes_kernel.errors import ConvergenceWarning, LimitError, SettingError, WideTubeWarning
 from bayes_kernel.estimators.adaptive_svr import AdaptiveSVR
 

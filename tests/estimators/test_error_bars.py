@@ -5,7 +5,7 @@ import pytest
 
 import bayes_kernel as bk
 from bayes_kernel.estimators import lssvr
-from bayes_kernel.estimators.draws import Draws
+from bayes_kernel.estimators._core.draws import Draws
 from tests.cases import problem_of, wave
 from tests.latent import gibbs_predictive, outlying_sine
 

@@ -91,7 +91,7 @@ def test_conjugate_gradients_match_the_direct_solution(monkeypatch):
 
 
 def test_conjugate_gradients_that_stop_early_say_so(monkeypatch):
-    monkeypatch.setattr("bayes_kernel.evidence.conjugate._MAX_ITERATIONS", 1)
+    monkeypatch.setattr("bayes_kernel.evidence.systems.conjugate._MAX_ITERATIONS", 1)
     with pytest.warns(bk.errors.ConvergenceWarning):
         model = bk.LSSVR(mu=1, zeta=100, sigma=0.5, solver="cg").fit(*wave())
     assert not model.diagnostics_["converged"]

@@ -5,9 +5,9 @@ from bayes_kernel import LSSVR, Forecaster
 from bayes_kernel.baselines import AR, PowerAR, RandomWalk, default_rivals
 from bayes_kernel.errors import SettingError
 from bayes_kernel.evaluation import check_look_ahead
+from bayes_kernel.inputs.error_correction import ErrorCorrectionInputs
+from bayes_kernel.inputs.rdp import RDPInputs
 from bayes_kernel.predictive import Predictive
-from bayes_kernel.series.ecm import ErrorCorrectionInputs
-from bayes_kernel.series.rdp import RDPInputs
 
 SCHEMES = {
     "fixed": {},

@@ -7,7 +7,7 @@ from scipy import optimize
 
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.gp import LSSVM, compat
-from bayes_kernel.gp.ops import INTERPRETED
+from bayes_kernel.gp.algebra.ops import INTERPRETED
 
 RNG = np.random.default_rng(0)
 X, NEW = RNG.normal(size=(25, 2)), RNG.normal(size=(4, 2))

@@ -6,11 +6,11 @@ import pytest
 from scipy import optimize, stats
 
 from bayes_kernel.errors import SettingError
-from bayes_kernel.gp import fixed_size
-from bayes_kernel.gp.covariance import Covariance
+from bayes_kernel.gp.algebra import fixed_size
+from bayes_kernel.gp.algebra.covariance import Covariance
+from bayes_kernel.gp.algebra.noise import NoiseModel
+from bayes_kernel.gp.algebra.ops import INTERPRETED
 from bayes_kernel.gp.model import ExactDensity, build_model
-from bayes_kernel.gp.noise import NoiseModel
-from bayes_kernel.gp.ops import INTERPRETED
 from bayes_kernel.kernels import Kernel
 
 VARIANTS = [

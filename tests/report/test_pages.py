@@ -13,10 +13,11 @@ from scipy import special
 
 import bayes_kernel as bk
 from bayes_kernel import evidence, report
-from bayes_kernel.analysis import Calibration
 from bayes_kernel.baselines import RandomWalk
-from bayes_kernel.report import findings, text
-from bayes_kernel.report.page import Facts, Page, Plots, Points, Section, Table
+from bayes_kernel.report import text
+from bayes_kernel.report.analysis import Calibration
+from bayes_kernel.report.pages import findings
+from bayes_kernel.report.pages.page import Facts, Page, Plots, Points, Section, Table
 from tests.cases import garch_prices, wave
 
 AWKWARD = "<script>x</script> {{ 7*7 }} $a^$ & 日経"

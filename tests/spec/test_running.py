@@ -8,7 +8,8 @@ from statsmodels.tsa.stattools import coint
 import bayes_kernel as bk
 from bayes_kernel.baselines import AR
 from bayes_kernel.errors import DataError, SelectionWarning, SettingError
-from bayes_kernel.evaluation import backtest_folds, figures
+from bayes_kernel.evaluation import backtest_folds
+from bayes_kernel.evaluation.studies import figures
 from bayes_kernel.spec import run_spec
 from bayes_kernel.spec.data import samples
 

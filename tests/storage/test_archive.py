@@ -7,7 +7,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from bayes_kernel import limits, storage
+from bayes_kernel import storage
+from bayes_kernel._support import limits
 from bayes_kernel.errors import BayesKernelError, FileError, LimitError
 from bayes_kernel.storage import archive, load
 from tests.storage.make_format_1 import FOLDER, predictions

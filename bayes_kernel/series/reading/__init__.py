@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_kernel._support.files import PathLike, checked_path
 from bayes_kernel.errors import BayesKernelError, DataError, ReadingWarning
-from bayes_kernel.files import PathLike, checked_path
 from bayes_kernel.series.reading.assembly import assembled
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.result import Reading

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_kernel import limits
+from bayes_kernel._support import limits
 from bayes_kernel.errors import FileError
 from bayes_kernel.series.reading.date_spellings import date_spelling
 from bayes_kernel.series.reading.shapes import shape_of

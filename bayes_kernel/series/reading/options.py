@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 
+from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
-from bayes_kernel.settings import one_of
 
 DAY_ORDER = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 DECIMAL = "decimal='.' or decimal=',' (--decimal)"

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from bayes_kernel import limits
+from bayes_kernel._support import limits
+from bayes_kernel._support.files import PathLike, checked_path, naming_failures
 from bayes_kernel.errors import BayesKernelError, FileError, LimitError
-from bayes_kernel.files import PathLike, checked_path, naming_failures
 from bayes_kernel.series.reading.decoding import as_utf8
 from bayes_kernel.series.reading.delimited import delimited_grid
 from bayes_kernel.series.reading.json_grid import JSON, json_grid

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayes_kernel import limits
+from bayes_kernel._support import limits
 from bayes_kernel.errors import DataError, LimitError, SettingError
 from bayes_kernel.series.reading.shapes import TEXT
 

@@ -12,7 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from bayes_kernel import limits
+from bayes_kernel._support import limits
 from bayes_kernel.errors import DataError, FileError, LimitError, ReadingWarning, SettingError
 from bayes_kernel.series.reading import read_series
 

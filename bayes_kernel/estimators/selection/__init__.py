@@ -1,0 +1,1 @@
+"""Choosing among models and inputs, and averaging over them."""

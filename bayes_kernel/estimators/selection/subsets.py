@@ -1,0 +1,191 @@
+"""Input selection by the evidence."""
+
+import warnings
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.settings import one_of
+from bayes_kernel.errors import SelectionWarning, SettingError
+from bayes_kernel.estimators._core.inputs import checked_training, is_constant
+from bayes_kernel.estimators.selection.columns import (
+    for_columns,
+    labels_of,
+    take_columns,
+    with_noise_inputs,
+)
+from bayes_kernel.estimators.two_stage import TwoStageLSSVR
+from bayes_kernel.estimators.wrappers.base import (
+    Wrapper,
+    innermost,
+    layers,
+    trial_fits,
+    with_free_width,
+    with_settings,
+)
+from bayes_kernel.evidence.integration.marginal import CRITERIA
+from bayes_kernel.evidence.level1 import solve
+from bayes_kernel.evidence.search.plain import frozen_noise, is_plain
+from bayes_kernel.evidence.search.subsets import Step, search
+from bayes_kernel.evidence.systems.dense import no_evidence
+from bayes_kernel.predictive import Predictive
+from bayes_kernel.problem import Problem
+
+DIRECTIONS = ("backward", "forward")
+
+
+class SelectedInputs(Wrapper):
+    """An LS-SVM on the columns of X that have the highest evidence.
+
+    The search is in closed form, with one common width, and with the noise model held at its fit
+    to all the inputs. The final fit is by the estimator's own settings.
+
+    Parameters
+    ----------
+    estimator : An `LSSVR`, `HeteroskedasticLSSVR` or `TwoStageLSSVR`.
+    direction : "backward" drops one input at a time from all of them; "forward" adds one to none.
+    criterion : "integrated" over the prior, or "occam" for the papers' formula.
+
+    Attributes
+    ----------
+    selected_, positions_ : The chosen labels (for an array, positions), and their positions.
+    path_ : A row a step: the `input` dropped or added, `n_inputs`, `log_evidence`, the
+        `log_bayes_factor` over a constant mean, whether it was `chosen`, all its `inputs`, and the
+        criterion as `evidence_kind`.
+    estimator_ : The regressor, fitted to the selected columns.
+    """
+
+    _caveat = "its inputs were chosen on the same targets"
+
+    def __init__(
+        self, estimator: Any, direction: str = "backward", *, criterion: str = "integrated"
+    ) -> None:
+        self.estimator = estimator
+        self.direction = direction
+        self.criterion = criterion
+
+    def fit(self, X: Any, y: Any, **noise: Any) -> Self:
+        self._forget()
+        backward = one_of("direction", self.direction, DIRECTIONS) == "backward"
+        criterion = one_of("criterion", self.criterion, CRITERIA)
+        inputs, y = checked_training(self, X, y)
+        labels = labels_of(X, inputs.shape[1])
+        noise = with_noise_inputs(self.estimator, inputs, noise)
+        varying = tuple(np.flatnonzero(~is_constant(inputs)).tolist())
+        problem = _search_problem(self.estimator, inputs, y, noise)
+        path = search(problem, varying, backward=backward, criterion=criterion)
+        best = max(path, key=lambda step: (step.log_evidence, -len(step.columns)))
+        self.positions_ = list(best.columns)
+        self.selected_ = [labels[position] for position in best.columns]
+        self.path_ = _path_table(path, best, labels).assign(evidence_kind=criterion)
+        if not best.columns:
+            warnings.warn(
+                "No set of inputs on the path has more evidence than a constant mean, so none is "
+                "selected and the model forecasts a constant.",
+                SelectionWarning,
+                stacklevel=2,
+            )
+        final = for_columns(self.estimator, best.columns, len(labels))
+        self.estimator_ = final.fit(self._named(inputs), y, **noise)
+        return self
+
+    def update(self, X: Any, y: Any, **noise: Any) -> Self:
+        """Re-solve level 1 on other rows, keeping the selection and the hyperparameters."""
+        check_is_fitted(self)
+        X, y = checked_training(self, X, y, reset=False)
+        self.estimator_.update(self._named(X), y, **with_noise_inputs(self.estimator, X, noise))
+        return self
+
+    def _choices(self) -> dict[str, Any]:
+        return {
+            "selected": ", ".join(map(str, self.selected_)) or "none",
+            "candidates": self.n_features_in_,
+            "log_bayes_factor": float(self.path_["log_bayes_factor"].max()),
+        }
+
+    def _named(self, X: Array) -> Any:
+        return take_columns(X, self.positions_, getattr(self, "feature_names_in_", None))
+
+    def _distribution(self, X: Array, noise: dict[str, Any]) -> Predictive:
+        return super()._distribution(X, with_noise_inputs(self.estimator, X, noise))
+
+    def _predict_paths(self, X: Array, **noise: Any) -> Predictive:
+        noise = with_noise_inputs(self.estimator, X, noise)
+        return self.estimator_._predict_paths(take_columns(X, self.positions_), **noise)
+
+    @available_if(lambda self: hasattr(self.estimator, "_predict_rolling"))
+    def _predict_rolling(self, X: Array, y: Array, *rows: Array, **noise: Any) -> Predictive:
+        noise = with_noise_inputs(self.estimator, X, noise)
+        return self.estimator_._predict_rolling(take_columns(X, self.positions_), y, *rows, **noise)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The selected labels or positions, the path, and a fitted model that takes all of X."""
+
+    selected: list[Any]
+    path: pd.DataFrame
+    estimator: SelectedInputs
+
+    def __repr__(self) -> str:
+        return f"Selection(selected={self.selected})"
+
+    def _repr_html_(self) -> str:
+        return self.path.to_html(border=0, float_format="{:.2f}".format)
+
+
+def select_inputs(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    direction: str = "backward",
+    *,
+    criterion: str = "integrated",
+    **noise: Any,
+) -> Selection:
+    """Find the columns of X with the highest evidence. See `SelectedInputs` for the arguments."""
+    fitted = SelectedInputs(estimator, direction, criterion=criterion).fit(X, y, **noise)
+    return Selection(fitted.selected_, fitted.path_, fitted)
+
+
+def _search_problem(estimator: Any, X: Array, y: Array, noise: dict[str, Any]) -> Problem:
+    """The plain problem on all the inputs, with any noise model standing as fixed weights."""
+    with trial_fits():
+        trial = with_settings(estimator, inference="evidence", ard=False).fit(X, y, **noise)
+    core = layers(trial)[-1]
+    problem = core.problem_
+    if not problem.kernel.positive_semidefinite:
+        raise no_evidence(problem.kernel)
+    if any(hasattr(layer, "positions_") for layer in layers(trial)):
+        raise SettingError(
+            f"{type(estimator).__name__} chooses its own columns. Select the inputs first, and "
+            "wrap or average the result."
+        )
+    if not is_plain(problem):
+        problem = frozen_noise(solve(problem, core.point_))
+    if isinstance(innermost(estimator), TwoStageLSSVR):
+        problem = with_free_width(problem)
+    return problem
+
+
+def _path_table(path: list[Step], best: Step, labels: list[Any]) -> pd.DataFrame:
+    moved = [
+        labels[(set(before.columns) ^ set(after.columns)).pop()] for before, after in pairwise(path)
+    ]
+    log_evidence = np.array([step.log_evidence for step in path])
+    constant = next(step.log_evidence for step in path if not step.columns)
+    table = {
+        "input": pd.Series([None, *moved], dtype=object),
+        "n_inputs": [len(step.columns) for step in path],
+        "log_evidence": log_evidence,
+        "log_bayes_factor": log_evidence - constant,
+        "chosen": [step is best for step in path],
+        "inputs": [tuple(labels[column] for column in step.columns) for step in path],
+    }
+    return pd.DataFrame(table).rename_axis("step")

@@ -1,0 +1,1 @@
+"""Regressors that weigh or drop the rows of an LS-SVM."""

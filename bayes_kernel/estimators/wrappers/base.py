@@ -1,0 +1,143 @@
+"""What the regressors that wrap an LS-SVM share."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+
+from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.display import ShowsSummary
+from bayes_kernel.errors import BayesKernelWarning, SettingError
+from bayes_kernel.estimators._core.base import KernelRegressor
+from bayes_kernel.estimators._core.inputs import checked_inputs, checked_matrix
+from bayes_kernel.estimators.two_stage import _DELEGATED, TwoStageLSSVR
+from bayes_kernel.predictive import Predictive
+from bayes_kernel.problem import Problem
+
+
+class Wrapper(ShowsSummary, RegressorMixin, BaseEstimator):
+    """Keeps its regressor as `estimator`, and shows the attributes of the fitted `estimator_`.
+
+    `**noise` is passed on: `X_noise`, `noise_offset` and, in training, `sample_weight`.
+    """
+
+    estimator: Any
+    estimator_: Any
+
+    def predict(self, X: Any, return_std: bool = False, **noise: Any) -> Any:
+        """The predictive mean; with `return_std`, also the standard deviation, noise included."""
+        if return_std:
+            predictive = self.predict_dist(X, **noise)
+            return predictive.mean, predictive.sd
+        return self._mean(checked_inputs(self, X))
+
+    def predict_dist(self, X: Any, **noise: Any) -> Predictive:
+        """The predictive distribution of new targets."""
+        return self._distribution(checked_inputs(self, X), noise)
+
+    def summary(self) -> pd.Series:
+        """What the wrapper chose, and the summary of the regressor inside."""
+        check_is_fitted(self)
+        return pd.concat([pd.Series(self._choices(), dtype=object), self.estimator_.summary()])
+
+    def _choices(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _mean(self, X: Array) -> Array:
+        return self.estimator_.predict(self._named(X))
+
+    def _distribution(self, X: Array, noise: dict[str, Any]) -> Predictive:
+        return self._adjusted(self.estimator_.predict_dist(self._named(X), **noise))
+
+    def _predict_paths(self, X: Array, **noise: Any) -> Predictive:
+        return self._adjusted(self.estimator_._predict_paths(X, **noise))
+
+    def _adjusted(self, predictive: Predictive) -> Predictive:
+        return predictive
+
+    def _named(self, X: Array) -> Any:
+        names = getattr(self, "feature_names_in_", None)
+        return X if names is None else pd.DataFrame(X, columns=names)
+
+    def _forget(self) -> None:
+        """So that a fit that fails leaves no mixture of the old model and the new."""
+        self.__dict__.pop("estimator_", None)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "estimator_" in vars(self)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _DELEGATED:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        check_is_fitted(self)
+        return getattr(self.estimator_, name)
+
+
+def innermost(estimator: Any) -> Any:
+    """The LS-SVM inside any wrappers, as it was given."""
+    while isinstance(estimator, Wrapper):
+        estimator = estimator.estimator
+    if not isinstance(estimator, KernelRegressor | TwoStageLSSVR):
+        raise SettingError(
+            f"{type(estimator).__name__} has no evidence. Pass an LSSVR, a HeteroskedasticLSSVR "
+            "or a TwoStageLSSVR."
+        )
+    return estimator
+
+
+def layers(fitted: Any) -> list[Any]:
+    """A fitted model and those inside it, from the outside in."""
+    inner = fitted[-1] if isinstance(fitted, Pipeline) else getattr(fitted, "estimator_", None)
+    return [fitted] if inner is None else [fitted, *layers(inner)]
+
+
+def with_settings(estimator: Any, **settings: Any) -> Any:
+    """An unfitted copy, with those of the settings that its LS-SVM has."""
+    copy = clone(estimator)
+    core = innermost(copy)
+    core.set_params(**{name: settings[name] for name in settings.keys() & core.get_params().keys()})
+    return copy
+
+
+def in_closed_form(estimator: Any) -> Any:
+    """An unfitted copy for a search, which would take too long through PyMC."""
+    return with_settings(estimator, inference="evidence")
+
+
+@contextmanager
+def trial_fits() -> Iterator[None]:
+    """The warnings of a search concern models that the user never gets."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesKernelWarning)
+        yield
+
+
+def require_weights(wrapper: Wrapper) -> None:
+    core = innermost(wrapper.estimator)
+    if not has_fit_parameter(core, "sample_weight"):
+        raise SettingError(
+            f"{type(wrapper).__name__} weighs the rows, and {type(core).__name__} sets its own "
+            "weights. Use HeteroskedasticLSSVR for noise that varies."
+        )
+
+
+def with_free_width(problem: Problem) -> Problem:
+    """The two-stage model's last step fixes a width that its first step inferred: free it again."""
+    return replace(problem, sigma=None) if problem.kernel.has_width else problem
+
+
+def rows_of(noise: dict[str, Any], rows: slice | Array, n_rows: int) -> dict[str, Any]:
+    """The keywords for some of the rows."""
+    taken = dict(noise)
+    for name, values in noise.items():
+        if np.ndim(values):
+            checked_matrix(name, values, n_rows)
+            taken[name] = values.iloc[rows] if hasattr(values, "iloc") else np.asarray(values)[rows]
+    return taken

@@ -1,0 +1,1 @@
+"""Several models on several series, beside a paper's figures."""

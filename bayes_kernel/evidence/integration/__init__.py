@@ -1,0 +1,1 @@
+"""The posterior of the hyperparameters, and the evidence integrated over them."""

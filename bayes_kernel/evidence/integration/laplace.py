@@ -1,0 +1,66 @@
+"""The Laplace approximation of the posterior, at the type-II MAP point."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.threads import one_thread_pool
+from bayes_kernel.evidence.density import log_posterior, posterior_slope
+from bayes_kernel.evidence.level1 import solve
+from bayes_kernel.problem import Hyperparameters, Problem
+
+_STEP = 1e-4
+
+
+class Normal(NamedTuple):
+    mean: float
+    sd: float
+
+
+@dataclass(frozen=True, eq=False)
+class Laplace:
+    """A normal distribution of θ. `proper` is False on a bound or where the peak is flat."""
+
+    problem: Problem
+    mean: Array
+    covariance: Array
+    log_evidence: float
+    proper: bool
+
+    def marginal(self, name: str) -> Normal:
+        """Mean and standard deviation of "log_mu", "log_zeta", "log_sigma" or "log_gamma"."""
+        point, where = self.problem.point(self.mean), self.problem.coordinates
+        direction = np.zeros(len(self.mean))
+        if name == "log_mu":
+            signs = {"log_zeta": 1, "log_gamma": -1} if self.problem.mu is None else {}
+        else:
+            signs = {"log_zeta" if name == "log_gamma" and name not in where else name: 1}
+        for coordinate in signs.keys() & where.keys():
+            direction[where[coordinate].start] = signs[coordinate]
+        centre = np.log(np.ravel(getattr(point, name.removeprefix("log_")))[0])
+        return Normal(float(centre), float(np.sqrt(direction @ self.covariance @ direction)))
+
+
+@one_thread_pool()
+def laplace(problem: Problem, point: Hyperparameters) -> Laplace:
+    """From the Hessian, by central differences of the analytic gradient.
+
+    A direction in which the peak is flatter than the prior is wide gets the prior's variance.
+    """
+    theta, (lower, upper) = problem.theta(point), problem.box()
+
+    def gradient(at: Array) -> Array:
+        return posterior_slope(solve(problem, problem.point(at)), at).gradient
+
+    steps = _STEP * np.eye(len(theta))
+    differences = [gradient(theta - step) - gradient(theta + step) for step in steps]
+    curvature = np.reshape(differences, steps.shape) / (2 * _STEP)
+    prior_sd = np.where(np.isfinite(lower), (upper - lower) / np.sqrt(12), 100.0)
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2 * np.outer(prior_sd, prior_sd))
+    interior = np.all((theta > lower + _STEP) & (theta < upper - _STEP))
+    root = prior_sd[:, None] * vectors / np.sqrt(np.maximum(values, 1.0))
+    volume = np.linalg.slogdet(root)[1] + len(theta) / 2 * np.log(2 * np.pi)
+    peak = log_posterior(problem, theta)
+    return Laplace(problem, theta, root @ root.T, peak + volume, bool(interior and all(values > 1)))

@@ -1,0 +1,1 @@
+"""The likelihood behind the PyMC model, in NumPy and LAPACK."""

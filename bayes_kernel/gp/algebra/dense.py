@@ -1,0 +1,84 @@
+"""The exact N × N system, by one Cholesky factor.
+
+With C = Ω/μ + diag(1/W), u = C⁻¹1 and s = 1ᵀu, the flat bias leaves P = C⁻¹ − uuᵀ/s.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from bayes_kernel._support.arrays import Array, row_blocks
+from bayes_kernel.gp.algebra.covariance import Covariance, lower_blocks
+
+
+class BiasedCholesky:
+    """P and log det C + log s, from the lower triangle of C, which is overwritten."""
+
+    def __init__(self, C: Array) -> None:
+        # LAPACK sees the transpose, so its upper factor is our lower one.
+        self._factor, info = lapack.dpotrf(C.T, lower=0, overwrite_a=1, clean=1)
+        if info or not np.isfinite(self._factor[-1, -1]):
+            raise np.linalg.LinAlgError("The covariance matrix is not positive definite.")
+        self.u = self._solve(np.ones(len(C)))
+        self.s = self.u.sum()
+        self.log_det = 2 * np.log(self._factor.diagonal()).sum() + np.log(self.s)
+
+    def _solve(self, z: Array) -> Array:
+        return blas.dtrsv(self._factor, blas.dtrsv(self._factor, z, trans=1), overwrite_x=1)
+
+    def project(self, z: Array) -> Array:
+        """Pz."""
+        return self._solve(z - self.u @ z / self.s)
+
+    def whiten(self, columns: Array) -> Array:
+        """L⁻¹ columns, where C = LLᵀ."""
+        return lapack.dtrtrs(self._factor, columns, trans=1)[0]
+
+    @cached_property
+    def _inverse_factor(self) -> Array:
+        return lapack.dtrtri(self._factor)[0]
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """Pᵢᵢ."""
+        root = self._inverse_factor
+        return np.einsum("ij,ij->i", root, root) - self.u**2 / self.s
+
+    def sensitivity(self, a: Array) -> Array:
+        """The lower triangle of aaᵀ − P, which is twice the evidence's derivative in C."""
+        inverse = lapack.dlauum(self._inverse_factor)[0]
+        inverse *= -1
+        inverse = blas.dsyr(1 / self.s, self.u, a=inverse, overwrite_a=1)
+        return blas.dsyr(1.0, a, a=inverse, overwrite_a=1).T
+
+
+class DenseSystem(BiasedCholesky):
+    """The system of a kernel on the rows X, with noise precisions W."""
+
+    def __init__(self, covariance: Covariance, X: Array, mu: float, W: Array) -> None:
+        self.covariance, self.X, self.mu = covariance, X, mu
+        C = covariance.lower(X)
+        C /= mu
+        C.flat[:: len(X) + 1] += 1 / W
+        super().__init__(C)
+
+    def width_gradient(self, a: Array) -> Array:
+        """½[aᵀĊa − tr(PĊ)] along each log σ."""
+        weights = self.sensitivity(a)
+        weights.flat[:: len(a) + 1] /= 2
+        parts = [
+            self.covariance.width_gradient(self.X[rows], self.X[columns], weights[rows, columns])
+            for rows, columns in lower_blocks(len(a))
+        ]
+        return np.sum(parts, axis=0) / self.mu
+
+    def predict(self, z: Array, X_new: Array) -> tuple[Array, Array]:
+        """The mean and variance of f + b, given the targets z."""
+        a, bias = self.project(z), self.u @ z / self.s
+        mean, variance = np.empty(len(X_new)), self.covariance.diagonal(X_new) / self.mu
+        for rows in row_blocks(len(X_new), len(z)):
+            k = self.covariance(X_new[rows], self.X) / self.mu
+            mean[rows] = k @ a + bias
+            variance[rows] += (1 - k @ self.u) ** 2 / self.s - (self.whiten(k.T) ** 2).sum(axis=0)
+        return mean, np.maximum(variance, 0.0)

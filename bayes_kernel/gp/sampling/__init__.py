@@ -1,0 +1,1 @@
+"""NUTS, and the surrogates that make it fast."""

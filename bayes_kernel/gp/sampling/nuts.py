@@ -1,0 +1,104 @@
+"""Runs NUTS on a target, by nutpie or by PyMC's own sampler. Neither compiles anything."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+
+from bayes_kernel._support.arrays import Array
+from bayes_kernel.gp import compat
+from bayes_kernel.gp.algebra.ops import INTERPRETED, DensityOp
+from bayes_kernel.gp.sampling.targets import Target
+
+SAMPLERS = ("nutpie", "pymc")
+
+
+@dataclass(frozen=True)
+class Run:
+    """The sampler's settings."""
+
+    draws: int
+    tune: int
+    chains: int
+    sampler: str
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    theta: Array  # (chains, draws, n_free)
+    stats: dict[str, Array]  # each (chains, draws)
+
+    @property
+    def flat(self) -> Array:
+        return self.theta.reshape(self.theta.shape[0] * self.theta.shape[1], -1)
+
+
+def run_nuts(target: Target, run: Run) -> Chains:
+    """The chains run one after another: they call into Python, so threads would only queue."""
+    z, stats = (_nutpie if run.sampler == "nutpie" else _pymc)(target, run)
+    return Chains(np.apply_along_axis(target.theta, -1, z), stats)
+
+
+def _start(size: int, seed: int | list[int]) -> Array:
+    return np.random.default_rng(seed).uniform(-1.0, 1.0, size)
+
+
+def _nutpie(target: Target, run: Run) -> tuple[Array, dict[str, Array]]:
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    def density(z: Array) -> tuple[float, Array]:
+        # A wild step during tuning may overflow. It counts as a divergence.
+        with np.errstate(all="ignore"):
+            value, gradient = target(z)
+        if np.isfinite(value + gradient.sum()):
+            return value, gradient
+        return -np.inf, np.zeros(len(z))
+
+    model = from_pyfunc(
+        target.size,
+        lambda: density,
+        lambda *seeds: lambda z: {"z": np.array(z)},
+        [np.dtype(float)],
+        [(target.size,)],
+        ["z"],
+        make_initial_point_fn=lambda seed: _start(target.size, seed),
+    )
+    trace = nutpie.sample(
+        model,
+        draws=run.draws,
+        tune=run.tune,
+        chains=run.chains,
+        cores=1,
+        seed=run.seed,
+        target_accept=target.target_accept,
+        # The noise's coordinates are correlated in ways that the curvature at the mode misses.
+        **(compat.low_rank_options(nutpie.sample) if target.size > 3 else {}),
+        maxdepth=target.max_depth,
+        save_warmup=False,
+        progress_bar=False,
+    )
+    groups = compat.to_groups(trace)
+    if groups["posterior"].sizes["draw"] < run.draws or groups["posterior"]["z"].isnull().any():
+        # nutpie swallows an interrupt, and returns the draws that it has.
+        raise KeyboardInterrupt
+    stats = {ours: groups["sample_stats"][its].values for ours, its in compat.SAMPLE_STATS.items()}
+    return groups["posterior"]["z"].values, stats
+
+
+def _pymc(target: Target, run: Run) -> tuple[Array, dict[str, Array]]:
+    with pm.Model(model=None):
+        pm.Potential("density", DensityOp(target)(pm.Flat("z", shape=target.size)))
+        trace = pm.sample(
+            run.draws,
+            tune=run.tune,
+            chains=run.chains,
+            max_treedepth=target.max_depth,
+            random_seed=run.seed,
+            initvals=[{"z": _start(target.size, [run.seed, k])} for k in range(run.chains)],
+            **compat.pymc_sampler_options(target.target_accept, INTERPRETED),
+        )
+    groups = compat.to_groups(trace)
+    stats = {name: groups["sample_stats"][name].values for name in compat.SAMPLE_STATS}
+    return groups["posterior"]["z"].values, stats

@@ -1,0 +1,268 @@
+"""The posterior by NUTS: on a surrogate that is checked against the exact density, or on that."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayes_kernel import __version__
+from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array, spread_rows
+from bayes_kernel._support.settings import one_of, whole_number
+from bayes_kernel.gp import compat
+from bayes_kernel.gp.algebra.noise import Density, NoiseModel
+from bayes_kernel.gp.model import ExactDensity
+from bayes_kernel.gp.sampling.expansion import VaryingNoise
+from bayes_kernel.gp.sampling.groups import inference_data
+from bayes_kernel.gp.sampling.nuts import SAMPLERS, Chains, Run, run_nuts
+from bayes_kernel.gp.sampling.surrogates import ConstantNoise, Surrogate
+from bayes_kernel.gp.sampling.targets import ExactTarget, SurrogateTarget
+from bayes_kernel.problem import Hyperparameters, Problem
+
+# The splines' tolerances in nats, and the largest error at the draws that needs no refinement.
+_TOLERANCES, _GOOD_ERROR = (0.01, 0.001), 0.02
+# Under varying noise the expansion errs by more than finer splines would.
+_VARYING_TOLERANCE = 0.03
+# If the weights exact/surrogate have this sd, no mean is off by more than as many posterior sds.
+# More is allowed beyond some number of rows, where reweighting would take minutes.
+_GOOD_WEIGHT_SD, _FAIR_WEIGHT_SD, _MANY_ROWS = 0.1, 0.25, 800
+_HOPELESS_ERROR_SD = 0.6
+# Importance weights are trusted up to this Pareto k, and down to this effective share of the draws.
+_HIGHEST_K, _LEAST_SHARE = 0.7, 0.25
+# Up to this many rows, exact NUTS takes minutes and not hours, and BLAS gains nothing from threads.
+_FEW_ROWS = 400
+# So few rows leave the noise regression too uncertain for an expansion about its mode.
+_TOO_FEW_TO_EXPAND = 150
+_HIGHEST_RHAT, _LEAST_ESS = 1.01, 400
+# The surface's rows, in draws' worth of memory.
+_SURFACE_DRAWS = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The draws and their diagnostics.
+
+    `method` is "exact", "surrogate", or "reweighted": drawn on the surrogate, then resampled by
+    the exact density at every draw. `surrogate_error` is the largest error in nats at the draws
+    checked, before any reweighting, and `pareto_k` is that of the weights exact/surrogate.
+    """
+
+    idata: Any
+    theta: Array
+    method: str
+    surrogate_error: float
+    pareto_k: float | None
+    divergences: int
+    max_rhat: float
+    min_ess: float
+    trouble: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Draws:
+    chains: Chains
+    left_out: Array
+    method: str = "exact"
+    error: float = 0.0
+    weight_sd: float = 0.0
+    pareto_k: float | None = None
+    trusted: bool = True
+
+
+def sample(
+    problem: Problem,
+    start: Hyperparameters,
+    *,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    cores: int | None = None,
+    sampler: str = "nutpie",
+    surrogate: bool = True,
+    seed: int,
+) -> Posterior:
+    """Sample the posterior, given its MAP point. `cores` limits the threads of BLAS."""
+    run = Run(
+        whole_number("draws", draws, 10, limits.MAX_DRAWS),
+        whole_number("tune", tune, 10, limits.MAX_DRAWS),
+        whole_number("chains", chains, 1, limits.MAX_DRAWS),
+        one_of("sampler", sampler, SAMPLERS),
+        whole_number("seed", seed, 0),
+    )
+    threads = None if cores is None else whole_number("cores", cores)
+    _require_memory(problem, run.chains * run.draws)
+    noise, theta = NoiseModel(problem), np.clip(problem.theta(start), *problem.box())
+    with threadpool_limits(1 if len(problem.y) <= _FEW_ROWS else threads):
+        if problem.n_free == 0:
+            result = _fixed_draws(noise, run)
+        elif not surrogate:
+            result = _exact_draws(noise, ExactDensity(problem).value_and_gradient, theta, run)
+        elif not _has_surrogate(problem):
+            result = _exact_draws(noise, noise.exact_posterior, theta, run)
+        else:
+            result = _surrogate_draws(noise, theta, run)
+        return _posterior(noise, result, run)
+
+
+def _has_surrogate(problem: Problem) -> bool:
+    if problem.ard and problem.sigma is None:
+        return False
+    return problem.noise is None or len(problem.y) > _TOO_FEW_TO_EXPAND
+
+
+def _require_memory(problem: Problem, n_draws: int) -> None:
+    n = len(problem.y)
+    if problem.landmarks is None:
+        limits.require_exact_fit(n)
+    matrices = 4 * n * (n if problem.landmarks is None else len(problem.landmarks))
+    limits.require_memory(
+        matrices + (2 * n + 4 * problem.n_free) * (n_draws + _SURFACE_DRAWS),
+        f"A posterior of {n_draws:,} draws on {n:,} rows",
+        "Ask for fewer draws, train on fewer rows, or use inference='map'.",
+    )
+
+
+def _fixed_draws(noise: NoiseModel, run: Run) -> _Draws:
+    shape = (run.chains, run.draws)
+    chains = Chains(np.empty((*shape, 0)), {"diverging": np.zeros(shape, dtype=bool)})
+    left_out = np.array(noise.solve(np.empty(0)).left_out())
+    return _Draws(chains, np.tile(left_out, (run.chains * run.draws, 1, 1)))
+
+
+def _exact_draws(noise: NoiseModel, density: Density, start: Array, run: Run) -> _Draws:
+    chains = run_nuts(ExactTarget(density, noise.problem.box(), start), run)
+    return _Draws(chains, _exact_terms(noise, chains.flat)[1])
+
+
+def _exact_terms(noise: NoiseModel, thetas: Array) -> tuple[Array, Array]:
+    """The log density and `Fit.left_out` at each θ."""
+    density, left_out = np.empty(len(thetas)), np.zeros((len(thetas), 2, len(noise.problem.y)))
+    for k, theta in enumerate(thetas):
+        try:
+            fit = noise.solve(noise.eta(theta))
+        except np.linalg.LinAlgError:
+            density[k] = -np.inf
+        else:
+            density[k], left_out[k] = fit.log_evidence + noise.log_prior(theta)[0], fit.left_out()
+    return density, left_out
+
+
+def _surrogate_draws(noise: NoiseModel, start: Array, run: Run) -> _Draws:
+    problem, exact = noise.problem, ExactDensity(noise.problem)
+    constant = problem.noise is None and not problem.student
+    surrogate = (ConstantNoise if constant else VaryingNoise)(noise, start)
+    for tolerance in _TOLERANCES if constant else [_VARYING_TOLERANCE]:
+        surrogate.refine(tolerance)
+        target = SurrogateTarget(surrogate)
+        if not constant and len(problem.y) <= _FEW_ROWS and _hopeless(surrogate, target):
+            return _exact_draws(noise, noise.exact_posterior, start, run)
+        chains = run_nuts(target, run)
+        probes = chains.flat[_probes(chains.flat, constant)]
+        errors = np.array(
+            [exact.log_density(theta) - surrogate.density(theta)[0] for theta in probes]
+        )
+        errors = np.maximum(errors, -1e3)
+        if np.abs(errors).max() <= _GOOD_ERROR:
+            break
+    if (weight_sd := _weight_sd(errors)) <= _allowed_weight_sd(problem):
+        error = np.abs(errors if constant else errors - errors.mean()).max()
+        k = None if constant else compat.psis(errors)[1]
+        return _Draws(chains, surrogate.left_out(chains.flat), "surrogate", error, weight_sd, k)
+    result = _reweighted(surrogate, chains, run.seed)
+    if result.trusted or len(problem.y) > _FEW_ROWS:
+        return result
+    return _exact_draws(noise, noise.exact_posterior, start, run)
+
+
+def _weight_sd(errors: Array) -> float:
+    """The sd of the weights exact/surrogate, scaled to a mean of one."""
+    weights = np.exp(errors - errors.max())
+    return float(weights.std() / weights.mean())
+
+
+def _allowed_weight_sd(problem: Problem) -> float:
+    return _GOOD_WEIGHT_SD if len(problem.y) <= _MANY_ROWS else _FAIR_WEIGHT_SD
+
+
+def _hopeless(surrogate: Surrogate, target: SurrogateTarget) -> bool:
+    """Whether the errors at rough draws are already too large for importance weights."""
+    thetas = [target.theta(z) for z in np.random.default_rng(0).standard_normal((40, target.size))]
+    exact = _exact_terms(surrogate.noise, np.array(thetas))[0]
+    errors = np.maximum(exact - [surrogate.density(theta)[0] for theta in thetas], -1e3)
+    return bool(np.ptp(np.quantile(errors, [0.16, 0.84])) / 2 > _HOPELESS_ERROR_SD)
+
+
+def _probes(thetas: Array, constant: bool) -> Array:
+    """The draws to check. Splines fail first at the extremes; Pareto k needs a fair sample."""
+    if constant:
+        extremes = [thetas.argmin(axis=0), thetas.argmax(axis=0)]
+        return np.unique(np.concatenate([spread_rows(len(thetas), 20), *extremes]))
+    return spread_rows(len(thetas), 120)
+
+
+def _reweighted(surrogate: Surrogate, chains: Chains, seed: int) -> _Draws:
+    """Repeat each draw in proportion to exact/surrogate, by systematic resampling within its chain.
+
+    The order is kept, so R-hat and ESS see the loss.
+    """
+    n_chains, n_draws, _ = chains.theta.shape
+    density, left_out = _exact_terms(surrogate.noise, chains.flat)
+    errors = np.maximum(density - [surrogate.density(theta)[0] for theta in chains.flat], -1e3)
+    log_weights, k = compat.psis(errors)
+    weights = np.exp(log_weights).reshape(n_chains, n_draws)
+    cumulative = np.cumsum(weights + 1e-300, axis=1)
+    points = (np.arange(n_draws) + np.random.default_rng([seed, 2]).random((n_chains, 1))) / n_draws
+    kept = np.array([c.searchsorted(p * c[-1]) for c, p in zip(cumulative, points, strict=True)])
+    chain = np.arange(n_chains)[:, None]
+    resampled = Chains(
+        chains.theta[chain, kept], {n: v[chain, kept] for n, v in chains.stats.items()}
+    )
+    for values, rows in zip(left_out.reshape(n_chains, n_draws, -1), kept, strict=True):
+        values[:] = values[rows]
+    trusted = k <= _HIGHEST_K and 1 / (weights**2).sum() >= _LEAST_SHARE * weights.size
+    error = np.abs(errors - errors.mean()).max()
+    return _Draws(resampled, left_out, "reweighted", error, _weight_sd(errors), k, trusted)
+
+
+def _posterior(noise: NoiseModel, draws: _Draws, run: Run) -> Posterior:
+    attrs = {
+        "inference_library": "bayes_kernel",
+        "inference_library_version": __version__,
+        "sampler": run.sampler,
+        "tuning_steps": run.tune,
+        "method": draws.method,
+        "surrogate_error": float(draws.error),
+        "surrogate_weight_sd": draws.weight_sd,
+        "surrogate_weight_sd_limit": _allowed_weight_sd(noise.problem),
+        "surrogate_trusted": int(draws.trusted),
+    } | ({} if draws.pareto_k is None else {"pareto_k": draws.pareto_k})
+    idata = inference_data(noise, draws.chains, draws.left_out, run.seed, attrs)
+    table = compat.summary(idata)
+    max_rhat = float(table["r_hat"].fillna(1.0).max())
+    min_ess = float(table["ess_bulk"].fillna(run.chains * run.draws).min())
+    divergences = int(draws.chains.stats["diverging"].sum())
+    problems = {
+        f"{divergences} of the draws diverged. Raise tune.": divergences > 0,
+        f"The chains disagree: R-hat is {max_rhat:.3f}. Raise draws and tune.": (
+            max_rhat > _HIGHEST_RHAT
+        ),
+        f"The effective sample size is only {min_ess:.0f}. Raise draws.": (
+            noise.problem.n_free > 0 and min_ess < _LEAST_ESS
+        ),
+        f"The surrogate density is off by up to {draws.error:.2g} nats, more than importance "
+        "weights can mend. Pass surrogate=False for exact NUTS, which is much slower.": (
+            not draws.trusted
+        ),
+    }
+    return Posterior(
+        idata,
+        draws.chains.theta,
+        draws.method,
+        float(draws.error),
+        draws.pareto_k,
+        divergences,
+        max_rhat,
+        min_ess,
+        tuple(sentence for sentence, applies in problems.items() if applies),
+    )

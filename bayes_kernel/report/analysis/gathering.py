@@ -1,0 +1,156 @@
+"""One object that holds what is shown of a fitted model."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from bayes_kernel._support.arrays import Array
+from bayes_kernel.errors import SettingError
+from bayes_kernel.estimators._core.base import KernelRegressor
+from bayes_kernel.estimators._core.inputs import checked_inputs
+from bayes_kernel.estimators.two_stage import TwoStageLSSVR
+from bayes_kernel.forecaster import Forecaster
+from bayes_kernel.inputs.lags import Lags
+from bayes_kernel.predictive import Predictive
+from bayes_kernel.protocol import BaseForecaster, Outlook, checked_horizon
+from bayes_kernel.report.analysis.calibration import Calibration
+from bayes_kernel.report.analysis.posterior import Posterior, kernel_regressor_in
+from bayes_kernel.report.analysis.response import repeated_last_rows, response_curve
+
+if TYPE_CHECKING:
+    from bayes_kernel.checking import CrossCheck
+
+BAND_LEVELS = (50, 80, 95)
+RISK_LEVELS = (95, 99)
+DEFAULT_HORIZON = 20
+
+
+class Analysis:
+    """What is shown of a fitted forecaster or estimator. Each part is computed when first read.
+
+    `horizon` defaults to 20 steps, or to the only number that the model's inputs allow.
+    `X` is needed only for the responses of an estimator that is not an LS-SVM.
+    """
+
+    def __init__(self, model: Any, horizon: int | None = None, *, X: Any = None) -> None:
+        if not hasattr(model, "fit"):
+            raise SettingError(f"A fitted model is needed here, not this {type(model).__name__}.")
+        check_is_fitted(model)
+        self.model = model
+        self._horizon = None if horizon is None else checked_horizon(horizon)
+        self._X = X
+
+    @classmethod
+    def of(cls, source: Any, horizon: int | None = None, *, X: Any = None) -> "Analysis":
+        """`source` itself if it is the analysis asked for, so that nothing is computed again."""
+        if not isinstance(source, cls):
+            return cls(source, horizon, X=X)
+        same = X is None and (horizon is None or horizon == source.horizon)
+        return source if same else cls(source.model, horizon, X=X)
+
+    @property
+    def forecaster(self) -> BaseForecaster:
+        if not isinstance(self.model, BaseForecaster):
+            raise SettingError(f"This needs a Forecaster, not a {type(self.model).__name__}.")
+        return self.model
+
+    @property
+    def horizon(self) -> int:
+        if self._horizon is not None:
+            return self._horizon
+        inputs = getattr(self.forecaster, "inputs_", None)
+        lead = 1 if inputs is None else inputs.lead
+        own_past = self.forecaster.history_.exog is None and isinstance(inputs, Lags | None)
+        return DEFAULT_HORIZON if own_past and lead == 1 else lead
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return self.forecaster._outlook(self.forecaster.history_, self.horizon)
+
+    @cached_property
+    def forecast(self) -> pd.DataFrame:
+        """The table of `Forecaster.forecast`, with bands of 50, 80 and 95 per cent."""
+        return self.forecaster._forecast_table(self._outlook, BAND_LEVELS)
+
+    @cached_property
+    def risk(self) -> pd.DataFrame | None:
+        """The table of `Forecaster.risk` from the same paths, or None if there is no such sum."""
+        if not self.forecaster._has_risk:
+            return None
+        return self.forecaster._risk_table(self._outlook, RISK_LEVELS)
+
+    @property
+    def model_share(self) -> float:
+        """The part of the first step's variance that comes from not knowing the mean."""
+        first = self.forecast.iloc[0]
+        return float((first["model_sd"] / first["sd"]) ** 2)
+
+    @cached_property
+    def _training(self) -> tuple[pd.DataFrame, pd.Series, dict[str, Array]]:
+        if not isinstance(self.model, Forecaster):
+            raise SettingError(f"This needs a Forecaster, not a {type(self.model).__name__}.")
+        return self.model.training_data()
+
+    @cached_property
+    def fitted(self) -> pd.DataFrame:
+        """Each training target, with the mean and the two standard deviations fitted to it."""
+        X, y, noise = self._training
+        each = self.model._predict(X, noise)
+        columns = {"mean": each.mean, "model_sd": each.model_sd, "noise_sd": each.noise_sd}
+        return y.to_frame("y").assign(**columns)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return Posterior(kernel_regressor_in(self.model))
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        """Of each training target given all the others, at the MAP point."""
+        core = self.posterior.estimator
+        # A two-stage model fits the tails of its noise after the LS-SVM.
+        each = core.leave_one_out()._replaced(dof=getattr(self._regressor, "nu_", core.nu_))
+        return Calibration(each.cdf(core._factorised_solution().problem.y))
+
+    @cached_property
+    def check(self) -> "CrossCheck":
+        """The one part that always loads PyMC."""
+        from bayes_kernel.checking import crosscheck
+
+        return crosscheck(self.model)
+
+    @cached_property
+    def inputs(self) -> pd.DataFrame:
+        """The training inputs, in the user's units."""
+        if self._X is not None:
+            return pd.DataFrame(self._X)
+        if isinstance(self.model, Forecaster):
+            return self._training[0]
+        if not isinstance(self.model, KernelRegressor | TwoStageLSSVR):
+            raise SettingError(f"A {type(self.model).__name__} keeps no inputs. Pass them as X.")
+        core = self.posterior.estimator
+        rows = core.solution_.problem.X * core.scaling_.scale + core.scaling_.centre
+        return pd.DataFrame(rows, columns=getattr(self.model, "feature_names_in_", None))
+
+    def response(self, which: str | int) -> pd.DataFrame:
+        """The fitted mean along one input, by name or position, with the others at the median."""
+        return response_curve(self._predict, self.inputs, which)
+
+    @property
+    def _regressor(self) -> Any:
+        return self.model.estimator_ if isinstance(self.model, Forecaster) else self.model
+
+    def _predict(self, X: pd.DataFrame) -> Predictive:
+        if isinstance(self.model, Forecaster):
+            return self.model._predict(X, repeated_last_rows(self._training[2], len(X)))
+        given = X if hasattr(self.model, "feature_names_in_") else X.to_numpy()
+        if isinstance(self.model, KernelRegressor | TwoStageLSSVR):
+            core = self.posterior.estimator
+            rows = checked_inputs(self.model, given)
+            # The mean needs no inputs of the noise model, which `predict_dist` would ask for.
+            return core._distribution(rows, lambda at: (np.zeros(len(rows))[at], None))
+        if hasattr(self.model, "predict_dist"):
+            return self.model.predict_dist(given)
+        return Predictive(self.model.predict(given), 0.0, 0.0)

@@ -31,7 +31,18 @@ _HOMES = {
     "select_inputs": "estimators.selection.subsets",
 }
 _SUBMODULES = {
-    name: name for name in ("baselines", "errors", "evaluation", "evidence", "gp", "report")
+    name: name
+    for name in (
+        "baselines",
+        "errors",
+        "evaluation",
+        "evidence",
+        "gp",
+        "innovations",
+        "inputs",
+        "kernels",
+        "report",
+    )
 }
 _SUBMODULES |= {name: f"series.{name}" for name in ("cointegration", "datasets")}
 

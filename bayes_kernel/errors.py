@@ -33,6 +33,10 @@ class ConvergenceWarning(BayesKernelWarning):
     """An optimiser or solver stopped before it reached its tolerance."""
 
 
+class PriorWarning(BayesKernelWarning):
+    """The data contradict a prior that was given."""
+
+
 class SamplingWarning(BayesKernelWarning):
     """The posterior draws are doubtful: divergences, poor mixing or a poor surrogate."""
 

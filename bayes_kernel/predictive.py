@@ -1,6 +1,7 @@
 """The predictive distribution that every model returns."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,15 @@ from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.innovations.student_sum import Convolution
+from bayes_kernel.innovations.laws import Laws
+from bayes_kernel.innovations.sums import Law
 
 
 class Predictive:
     """One distribution for each of n targets, each a mixture of the same K components.
 
     A component is normal, or Student-t with `dof` degrees of freedom, and its variance is the
-    model's plus the noise's. If `convolved`, only the noise is Student-t, and the model's error is
+    model's plus the noise's. If `convolved`, only the noise has that law, and the model's error is
     an independent normal. A point estimate gives K = 1; posterior draws, averaged models and
     simulated paths give more. The arguments broadcast to (K, n), and `weights` has length K.
     """
@@ -28,15 +30,19 @@ class Predictive:
         means: ArrayLike,
         model_variances: ArrayLike,
         noise_variances: ArrayLike,
-        dof: ArrayLike = np.inf,
+        dof: ArrayLike | Laws = np.inf,
         weights: ArrayLike | None = None,
         *,
         convolved: ArrayLike = False,
     ) -> None:
-        parts = (means, model_variances, noise_variances, dof)
-        self.means, self.model_variances, self.noise_variances, self.dof = np.broadcast_arrays(
-            *(np.atleast_2d(np.asarray(part, dtype=float)) for part in parts)
+        laws = dof if isinstance(dof, Laws) else Laws.from_dof(dof)
+        parts = (
+            np.asarray(part, dtype=float) for part in (means, model_variances, noise_variances)
         )
+        self.means, self.model_variances, self.noise_variances, _ = np.broadcast_arrays(
+            *parts, np.atleast_2d(laws.codes)
+        )
+        self._laws = laws.broadcast_to(self.means.shape)
         self.convolved = np.broadcast_to(np.asarray(convolved, dtype=bool), self.means.shape)
         mass = np.ones(len(self.means)) if weights is None else np.asarray(weights, dtype=float)
         self.weights = mass / mass.sum()
@@ -59,30 +65,37 @@ class Predictive:
 
     @classmethod
     def _joined(cls, parts: Sequence["Predictive"], axis: int, weights: Array) -> "Predictive":
-        means, model, noise, dof, convolved = (
-            np.concatenate(field, axis=axis)
-            for field in zip(*(part._fields() for part in parts), strict=True)
-        )
-        return cls(means, model, noise, dof, weights, convolved=convolved)
+        join = partial(np.concatenate, axis=axis)
+        means, model, noise, convolved = map(join, zip(*(p._fields() for p in parts), strict=True))
+        laws = Laws.joined([part._laws for part in parts], join)
+        return cls(means, model, noise, laws, weights, convolved=convolved)
 
     def _fields(self) -> tuple[Array, ...]:
-        return self.means, self.model_variances, self.noise_variances, self.dof, self.convolved
+        return self.means, self.model_variances, self.noise_variances, self.convolved
 
     def __len__(self) -> int:
         return self.means.shape[1]
 
     def __getitem__(self, targets: Any) -> "Predictive":
         columns = np.atleast_1d(np.arange(len(self))[targets])
-        means, model, noise, dof, convolved = (field[:, columns] for field in self._fields())
-        return Predictive(means, model, noise, dof, self.weights, convolved=convolved)
+        means, model, noise, convolved = (field[:, columns] for field in self._fields())
+        laws = self._laws[:, columns]
+        return Predictive(means, model, noise, laws, self.weights, convolved=convolved)
 
     def _replaced(self, **fields: Any) -> "Predictive":
         """The same components, but for these arguments of the constructor."""
-        return Predictive(**vars(self) | fields)
+        own = {name: value for name, value in vars(self).items() if name != "_laws"}
+        own["dof"] = self._laws
+        return Predictive(**own | fields)
 
     def __repr__(self) -> str:
         with np.printoptions(precision=4, threshold=6):
             return f"Predictive(mean={self.mean}, sd={self.sd})"
+
+    @property
+    def dof(self) -> Array:
+        """Of each component: infinite if it is normal, and NaN if it is no Student-t either."""
+        return self._laws.each(lambda innovation: innovation.dof)
 
     @property
     def mean(self) -> Array:
@@ -101,9 +114,9 @@ class Predictive:
     def sd(self) -> Array:
         return np.hypot(self.model_sd, self.noise_sd)
 
-    def _standard(self) -> tuple[Array, Convolution]:
+    def _standard(self) -> tuple[Array, Law]:
         """Each component's scale, and the law of its distance from the mean in that unit."""
-        return Convolution.standardising(*self._fields()[1:])
+        return self._laws.plus_normal(*self._fields()[1:])
 
     def _gaps(self, y: ArrayLike) -> Array:
         """y − mean, with the components on the last axis but one."""
@@ -165,9 +178,9 @@ class Predictive:
         limits.require_memory(6 * size[0] * size[1], f"Drawing {n:,} samples", "Ask for fewer.")
         rng = generator(random_state)
         chosen = rng.choice(len(self.weights), size=size, p=self.weights), np.arange(len(self))
-        scales, law = self._standard()
-        draws = Convolution(law.dof[chosen], law.ratio[chosen]).draw(rng)
-        return self.means[chosen] + scales[chosen] * draws
+        means, *spreads = (field[chosen] for field in self._fields())
+        scales, law = self._laws[chosen].plus_normal(*spreads)
+        return means + scales * law.draw(rng)
 
 
 def _probabilities(q: ArrayLike) -> Array:

@@ -171,7 +171,7 @@ class BaseForecaster(BaseEstimator):
         exog = None if history.exog is None else history.exog[expected]
         return replace(history, exog=exog, calendar=self.history_.calendar)
 
-    def _forecast_table(self, outlook: Outlook, levels: Sequence[float]) -> pd.DataFrame:
+    def _forecast_table(self, outlook: Outlook, percents: Sequence[float]) -> pd.DataFrame:
         steps = outlook.steps
         columns = {
             "mean": steps.mean,
@@ -180,7 +180,7 @@ class BaseForecaster(BaseEstimator):
             "noise_sd": steps.noise_sd,
         }
         edges: dict[str, float] = {}
-        for label, share in _shares(levels).items():
+        for label, share in _shares(percents).items():
             edges |= {f"lower_{label}": (1 - share) / 2, f"upper_{label}": (1 + share) / 2}
         columns |= {name: steps.quantile(q) for name, q in edges.items()}
         if self.transform != "rdp":
@@ -197,7 +197,7 @@ class BaseForecaster(BaseEstimator):
             return holds_changes(self.history_.levels)
         return accumulates(self.transform)
 
-    def _risk_table(self, outlook: Outlook, levels: Sequence[float]) -> pd.DataFrame:
+    def _risk_table(self, outlook: Outlook, percents: Sequence[float]) -> pd.DataFrame:
         if self.transform == "rdp":
             raise SettingError("Risk is not defined for transform='rdp', which has no level.")
         if not self._has_risk:
@@ -206,7 +206,7 @@ class BaseForecaster(BaseEstimator):
                 "levels. Use the transform 'log_return' for prices, or 'diff' for their own units."
             )
         columns = {}
-        for label, share in _shares(levels).items():
+        for label, share in _shares(percents).items():
             columns[f"var_{label}"] = -outlook.totals.quantile(1 - share)
             columns[f"es_{label}"] = -outlook.totals.tail_mean(1 - share)
         return self._dated(columns, outlook)
@@ -226,9 +226,11 @@ def checked_horizon(horizon: int) -> int:
     return whole_number("horizon", horizon, limit=limits.MAX_HORIZON)
 
 
-def _shares(levels: Sequence[float]) -> dict[str, float]:
+def _shares(percents: Sequence[float]) -> dict[str, float]:
     """Levels in per cent, as the columns' labels and as probabilities."""
-    percentages = np.atleast_1d(np.asarray(levels, dtype=float))
+    percentages = np.atleast_1d(np.asarray(percents, dtype=float))
     if not np.all((percentages >= 1) & (percentages < 100)):
-        raise SettingError(f"levels are percentages from 1 to below 100, such as 95, not {levels}.")
-    return {f"{level:g}": level / 100 for level in percentages}
+        raise SettingError(
+            f"levels are percentages from 1 to below 100, such as 95, not {percents}."
+        )
+    return {f"{percent:g}": percent / 100 for percent in percentages}

@@ -12,7 +12,8 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 import bayes_kernel as bk
-from bayes_kernel.series import blend, datasets
+from bayes_kernel.inputs import blend
+from bayes_kernel.series import datasets
 from benchmarks.harness import data_file, print_machine, print_target
 
 TUNING = ("dax", "sp500", "hangseng", "usd_per_gbp")

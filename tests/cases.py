@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.kernels import Kernel
-from bayes_kernel.priors import default_bounds
-from bayes_kernel.problem import Problem
+from bayes_kernel import priors
+from bayes_kernel.innovations import Normal, StudentT
+from bayes_kernel.kernels.conversion import named_kernel
+from bayes_kernel.problem import NoiseDesign, Problem
+from bayes_kernel.problem.defaults import default_priors
 
 
 def wave(n=60, d=2, seed=0, noise=0.2):
@@ -14,12 +16,26 @@ def wave(n=60, d=2, seed=0, noise=0.2):
     return X, np.sin(1.5 * X[:, 0]) + 0.4 * X[:, -1] + 3 + noise * rng.normal(size=n)
 
 
-def problem_of(X, y, kernel="rbf", weights=None, **settings):
-    kernel = Kernel(kernel)
+def problem_of(X, y, kernel="rbf", weights=None, ard=False, student=False, degree=2, **settings):
+    """`settings` are fields of the problem, or fixed hyperparameters."""
+    kernel = named_kernel(kernel, degree=degree) if isinstance(kernel, str) else kernel
+    kernel = kernel.placed(list(range(X.shape[1]))).mapped(lambda factor: factor.at(ard=ard))
+    fields = {name: settings.pop(name, None) for name in ("noise", "landmarks")}
     offset = np.zeros(len(y)) if weights is None else -np.log(weights)
-    if not kernel.has_width:
-        settings["sigma"] = np.ones(1)
-    return Problem(X, y, offset, kernel, default_bounds(X, y, offset, kernel), **settings)
+    innovation = StudentT() if student is True else student or Normal()
+    settings = {name: value for name, value in settings.items() if value is not None}
+    fixed = {n: v for n, v in settings.items() if n != "zeta" and not isinstance(v, priors.Prior)}
+    defaults = default_priors(X, y, offset, kernel, fixed)
+    return Problem(X, y, offset, kernel, defaults, settings, innovation, **fields)
+
+
+def noise_design(linear, sd, basis, information, amplitude, log_zeta, scale, limit):
+    own = {
+        "beta": priors.Normal(0.0, sd, priors.REAL),
+        "tau": priors.Normal(np.log(amplitude), 1.0),
+        "zeta": priors.Student(4.0, log_zeta, scale),
+    }
+    return NoiseDesign(linear, basis, information, limit, own)
 
 
 def rbf(A, B, sigma):

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+from bayes_kernel._support import limits
 from bayes_kernel.errors import LimitError, SettingError
 
 
@@ -27,3 +29,23 @@ def positive_number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise SettingError(f"{name} must be a positive, finite number, not {value!r}.")
     return float(value)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The settings of NUTS, checked. `cores` limits the threads of BLAS."""
+
+    draws: int = 1000
+    tune: int = 1000
+    chains: int = 4
+    cores: int | None = None
+    sampler: str = "nutpie"
+    surrogate: bool = True
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole_number("draws", self.draws, 10, limits.MAX_DRAWS)
+        whole_number("tune", self.tune, 10, limits.MAX_DRAWS)
+        whole_number("chains", self.chains, 1, 64)
+        whole_number("cores", 1 if self.cores is None else self.cores)
+        one_of("sampler", self.sampler, ("nutpie", "pymc"))

@@ -14,7 +14,7 @@ from bayes_kernel.baselines.rival import FixedRival, training_values, uncorrelat
 from bayes_kernel.errors import ConvergenceWarning
 from bayes_kernel.protocol import Outlook
 from bayes_kernel.series.history import History
-from bayes_kernel.series.ties import bears_student_noise, warn_of_ties
+from bayes_kernel.series.ties import bears_heavy_tails, warn_of_ties
 
 _MIN_ROWS = 20
 # Values that differ by this share of their spread are the same ones, revised or rounded.
@@ -41,8 +41,8 @@ class GARCH(FixedRival):
     def _fit(self, history: History, window: int | None) -> None:
         student = one_of("innovations", self.innovations, ("normal", "student")) == "student"
         values = training_values(history, window, _MIN_ROWS, self)
-        warn_of_ties(values, student)
-        student = student and bears_student_noise(values)
+        warn_of_ties(values, "Student-t" if student else None)
+        student = student and bears_heavy_tails(values)
         found = search(values, leverage=bool(self.leverage), student=student)
         self.mean_, self.omega_, self.dof_ = found.mean, found.omega, found.dof
         self.alpha_, self.gamma_, self.beta_ = found.alpha, found.gamma, found.beta

@@ -9,8 +9,8 @@ from bayes_kernel._support.settings import positive_number
 from bayes_kernel.baselines.autoregression import iterated, lag_problem, own_lags
 from bayes_kernel.baselines.least_squares import LeastSquares, kept_by_aic
 from bayes_kernel.baselines.rival import FixedRival, Rival, training_values, uncorrelated_steps
+from bayes_kernel.inputs import blend
 from bayes_kernel.protocol import Outlook
-from bayes_kernel.series import blend
 from bayes_kernel.series.history import History
 
 # Shocks below this many training sds count as this size, so that their log is finite.

@@ -8,17 +8,18 @@ from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.checking.diagnostics import diagnostic_rows
 from bayes_kernel.checking.left_out import leave_one_out_rows
 from bayes_kernel.checking.marginals import posterior_rows
+from bayes_kernel.checking.parts import part_rows
 from bayes_kernel.checking.points import density_rows, maximum_rows
 from bayes_kernel.checking.predictions import prediction_rows, stored_draw_rows
 from bayes_kernel.checking.quantities import theta_draws
 from bayes_kernel.checking.result import CrossCheck
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators._core.base import KernelRegressor
-from bayes_kernel.estimators.wrappers.base import layers
+from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.evidence import laplace, maximise
-from bayes_kernel.evidence.systems.dense import no_evidence
+from bayes_kernel.evidence.search.newton import climb
 from bayes_kernel.gp import compat
-from bayes_kernel.gp.model import ExactDensity
+from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.gp.search.optimise import find_map
 
 
@@ -32,10 +33,13 @@ def crosscheck(model: Any) -> CrossCheck:
     """
     estimator = _lssvm_in(model)
     problem, point = estimator.problem_, estimator.point_
-    if not problem.kernel.positive_semidefinite:
-        raise no_evidence(problem.kernel)
+    problem.kernel.require_covariance()
     exact = ExactDensity(problem)
-    rows = [*density_rows(exact, point), *prediction_rows(model, estimator)]
+    rows = [
+        *part_rows(problem, point),
+        *density_rows(exact, point),
+        *prediction_rows(model, estimator),
+    ]
     groups = None if estimator.idata_ is None else compat.to_groups(estimator.idata_)
     if problem.n_free:
         if estimator.inference == "evidence":
@@ -45,6 +49,9 @@ def crosscheck(model: Any) -> CrossCheck:
         normal = laplace(problem, by_evidence)
         rows += maximum_rows(exact, by_pymc, normal)
         if groups is not None:
+            if not problem.has_one_width:
+                # The chains stay on the peak where they started, and alike terms have twin peaks.
+                normal = laplace(problem, climb(problem, problem.theta(point)).solution.point)
             rows += posterior_rows(groups["posterior"], normal)
             rows += stored_draw_rows(estimator, theta_draws(problem, groups["posterior"]))
     if groups is not None:

@@ -11,7 +11,6 @@ from bayes_kernel.checking.points import rounding
 from bayes_kernel.checking.quantities import theta_draws
 from bayes_kernel.checking.result import Row, compared
 from bayes_kernel.evidence import solve
-from bayes_kernel.evidence.search.plain import is_plain
 from bayes_kernel.gp import compat
 from bayes_kernel.problem import Problem
 
@@ -33,9 +32,9 @@ def leave_one_out_rows(problem: Problem, idata: Any) -> Iterator[Row]:
     for k, draw in enumerate(chosen):
         solution = solve(problem, problem.point(theta[draw]))
         closed[k] = solution.leave_one_out().logpdf(problem.y)
-        allowed = max(allowed, rounding(solution) * (100 if problem.student else 1))
+        allowed = max(allowed, rounding(solution) * (1 if problem.innovation.conjugate else 100))
     if groups["posterior"].attrs.get("method") == "surrogate":
-        allowed += _INTERPOLATED if is_plain(problem) else _EXPANDED
+        allowed += _INTERPOLATED if problem.is_plain else _EXPANDED
     error = float(np.sqrt(np.mean((stored[chosen] - closed) ** 2)))
     yield compared(f"leave-one-out terms, rms error at {len(chosen)} draws", error, 0.0, allowed)
 

@@ -14,7 +14,6 @@ from bayes_kernel.checking.result import Row, compared
 from bayes_kernel.evidence import quadrature
 from bayes_kernel.evidence.integration.importance import importance_sample
 from bayes_kernel.evidence.integration.laplace import Laplace
-from bayes_kernel.evidence.search.plain import is_plain
 from bayes_kernel.gp import compat
 
 _PROBABILITIES = (0.1, 0.5, 0.9)
@@ -46,7 +45,7 @@ def posterior_rows(posterior: Any, normal: Laplace) -> Iterator[Row]:
     if posterior.attrs.get("method") == "surrogate":
         # Weights exact/surrogate with sd s would move a mean by at most s posterior sds.
         bias += float(posterior.attrs["surrogate_weight_sd"])
-    if is_plain(problem) and not (problem.ard and problem.sigma is None):
+    if problem.is_plain and problem.has_one_width:
         table = quadrature(problem, point)
         marginals = {name: table.marginal(name.replace(" ", "_")) for name in reported}
         references = {name: _Marginal(m.mean, m.sd, m.quantile) for name, m in marginals.items()}

@@ -8,11 +8,10 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel.checking.quantities import quantities
 from bayes_kernel.checking.result import FAIL, Row, compared
 from bayes_kernel.evidence import solve
-from bayes_kernel.evidence.density import log_prior
 from bayes_kernel.evidence.integration.laplace import Laplace
 from bayes_kernel.evidence.level1 import Solution
 from bayes_kernel.evidence.search.newton import climb
-from bayes_kernel.gp.model import ExactDensity
+from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.problem import Hyperparameters, Problem
 
 _OTHER_POINTS = 4
@@ -26,8 +25,8 @@ _RIPPLE = 0.05
 
 def rounding(solution: Solution) -> float:
     """What rounding can do to a log density: it grows with the condition number of C."""
-    problem, point = solution.problem, solution.point
-    prior_variance = problem.kernel.diagonal(problem.X, point.sigma) / point.mu
+    problem = solution.problem
+    prior_variance = solution.system.covariance.diagonal(problem.X)
     condition = (prior_variance / solution.working_variance).sum()
     misfit = 1 + abs(solution.fit.penalty) / len(problem.y)
     digits = np.abs(problem.y / np.sqrt(solution.working_variance)).sum()
@@ -37,7 +36,7 @@ def rounding(solution: Solution) -> float:
 def _closed_form(problem: Problem, theta: Array) -> tuple[float, float]:
     """The log posterior density, and its allowance for rounding."""
     solution = solve(problem, problem.point(theta))
-    return solution.log_evidence + log_prior(problem, theta).value, rounding(solution)
+    return solution.log_evidence + problem.log_prior(theta)[0], rounding(solution)
 
 
 def density_rows(exact: ExactDensity, point: Hyperparameters) -> Iterator[Row]:
@@ -47,16 +46,20 @@ def density_rows(exact: ExactDensity, point: Hyperparameters) -> Iterator[Row]:
     centre = np.clip(problem.theta(point), lower, upper)
     thetas = {"at the fit": centre}
     sizes = np.full(len(centre), 0.5)
-    if problem.noise is not None and "beta" in problem.coordinates:
-        sizes[problem.coordinates["beta"]] *= np.minimum(problem.noise.linear_sd, 0.2)
+    for variable in problem.variables.values():
+        # Half of the prior's sd, but less for a slope, which multiplies many inputs.
+        sd = np.diff(variable.prior.quantile(np.array([[0.16], [0.84]])), axis=0)[0] / 2
+        sizes[variable.where] *= np.minimum(sd, 0.2 if variable.name == "beta" else 1.0)
+    # On the bound of no signal the kernel has no say, so half of the points move away from it.
+    away = centre.copy()
+    for name in problem.free([*problem.kernel.amplitudes, "sigma"]):
+        if not (variable := problem.variables[name]).given:
+            away[variable.where] = lower[variable.where] + (7 if variable.relative else 1)
     random = np.random.default_rng(0)
     for k in range(1, _OTHER_POINTS + 1) if problem.n_free else ():
-        theta = centre + sizes * random.standard_normal(len(centre))
-        # On the bound of no signal the kernel has no say, so these points move away from it.
-        for name, towards in (("log_gamma", lower + 7), ("log_sigma", lower + 1)):
-            if k > _OTHER_POINTS // 2 and name in problem.coordinates:
-                where = problem.coordinates[name]
-                theta[where] = towards[where] + (theta - centre)[where]
+        theta = (away if k > _OTHER_POINTS // 2 else centre) + sizes * random.standard_normal(
+            len(centre)
+        )
         thetas[f"at point {k}"] = np.clip(theta, lower, upper)
     for name, theta in thetas.items():
         yield compared(
@@ -72,12 +75,12 @@ def maximum_rows(exact: ExactDensity, by_pymc: Hyperparameters, normal: Laplace)
     tolerance = _MAXIMUM_TOLERANCE + allowance
     row = compared("log density at the MAP", exact.log_density(theta), height, tolerance)
     if row.verdict == FAIL:
-        # No search is sure of the highest of many widths' peaks, nor of the highest ripple on the
-        # plateau of no signal. But each must end on one.
+        # No search is sure of the highest of a rich kernel's peaks, nor of the highest ripple
+        # on the plateau of no signal. But each must end on one.
         gap = abs(row.pymc - height)
         summit, own_summit = (climb(problem, at).log_posterior for at in (theta, normal.mean))
         ripple = gap < _RIPPLE and max(summit - row.pymc, own_summit - height) < tolerance
-        if ripple or (problem.ard and problem.sigma is None):
+        if ripple or not problem.has_one_width:
             yield compared("log density at PyMC's peak", row.pymc, summit, tolerance)
             yield compared("log density at the MAP, on different peaks", row.pymc, height, None)
             return

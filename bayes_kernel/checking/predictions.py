@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, spread_rows
@@ -16,15 +16,17 @@ from bayes_kernel.checking.points import rounding
 from bayes_kernel.checking.result import Row, compared, worst_of
 from bayes_kernel.errors import BayesKernelWarning, LimitError
 from bayes_kernel.estimators._core.base import KernelRegressor
+from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
-from bayes_kernel.estimators.wrappers.base import Wrapper, layers
-from bayes_kernel.gp.model import ExactDensity
+from bayes_kernel.estimators.wrappers.base import Wrapper
+from bayes_kernel.gp.algebra.exact import ExactDensity
+from bayes_kernel.innovations.laws import Laws
 from bayes_kernel.predictive import Predictive
 
 _NEW_ROWS = 20
 _TAIL = 0.05
-# The nodes of the integral over the precision of Student-t noise, and its error as a probability.
-_NODES, _TAIL_ERROR = 128, 5e-5
+# The nodes of the integral over the noise, and its error as a probability.
+_NODES, _TAIL_ERROR = 201, 5e-5
 # Release 17f1d55 saved draws whose sd is short by up to this share: 1 − √(3/4).
 _NARROWED = 0.134
 
@@ -37,8 +39,9 @@ def prediction_rows(model: Any, estimator: KernelRegressor) -> list[Row]:
             limits.require_exact_fit(len(problem.y))
         except LimitError:
             return [compared("predictions: too many rows for PyMC", np.nan, np.nan, None)]
-    # The Student-t mode is found by iteration, and its error enters the mean at first order.
-    share = max(map(rounding, estimator._group_solutions())) * (100 if problem.student else 1)
+    # Where the mode is found by iteration, its error enters the mean at first order.
+    share = max(map(rounding, estimator._predictor.solutions()))
+    share *= 1 if problem.innovation.conjugate else 100
     with warnings.catch_warnings(action="ignore", category=BayesKernelWarning):
         rows = list(_regression_rows(model, estimator, share))
         if hasattr(model, "_next_inputs"):
@@ -108,22 +111,28 @@ def _by_pymc(estimator: KernelRegressor, X: Any, **noise: Any) -> Predictive:
         group = draws.group
     trained, at_new_rows = ExactDensity(estimator.level1_problem_ or problem), ExactDensity(new)
     mean, model_variance = np.stack([trained.predict(point, new.X) for point in centres], axis=1)
-    variances, dofs = zip(*map(at_new_rows.noise, points), strict=True)
-    factor = estimator._variance_factor if estimator._solver() == "cg" else 1.0
-    dof = np.array(dofs)[:, None]
-    parts = mean[group], factor * model_variance[group], factor * np.array(variances), dof
+    noise_variance = np.array([at_new_rows.noise_variance(point) for point in points])
+    factor = (
+        estimator.diagnostics_.get("variance_factor", 1.0) if estimator._solver() == "cg" else 1.0
+    )
+    laws = Laws.of([problem.law(point) for point in points])[:, None]
+    parts = mean[group], factor * model_variance[group], factor * noise_variance, laws
     return Predictive(*parts, convolved=True)
 
 
 def _probability_below(values: Array, mixture: Predictive) -> Array:
-    """Without the mixture's own methods: Student-t noise is normal, given its precision."""
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    each = []
-    parts = mixture.means, mixture.model_variances, mixture.noise_variances, mixture.dof[:, 0]
-    for mean, model, noise, dof in zip(*parts, strict=True):
-        spread = (dof - 2) / stats.chi2.ppf((nodes + 1) / 2, dof) if dof < np.inf else nodes**0
-        sds = np.sqrt(model + np.outer(spread, noise))
-        each.append(weights / 2 @ special.ndtr((values - mean) / sds))
+    """Without the mixture's own methods: over the quantiles of the smaller of error and noise."""
+    normal = np.linspace(-7, 7, _NODES)[:, None]
+    weights, each = special.softmax(-(normal[:, 0] ** 2) / 2), []
+    for k, gaps in enumerate(values - mixture.means):
+        [(_, law)] = mixture._laws[k, :1]._groups()
+        model, noise = np.sqrt(mixture.model_variances[k]), np.sqrt(mixture.noise_variances[k])
+        below, small = np.empty((_NODES, len(gaps))), model < noise
+        below[:, small] = law.cdf((gaps - model * normal)[:, small] / noise[small])
+        if not small.all():
+            errors = gaps - noise * law.quantile(special.ndtr(normal))
+            below[:, ~small] = special.ndtr(errors[:, ~small] / model[~small])
+        each.append(weights @ below)
     return mixture.weights @ np.array(each)
 
 

@@ -9,13 +9,6 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel.evidence.integration.laplace import Laplace
 from bayes_kernel.problem import Problem
 
-_LABELS = {
-    "log_zeta": "log zeta",
-    "log_sigma": "log sigma",
-    "log_tau": "log tau",
-    "log_excess_nu": "log(nu - 2)",
-}
-
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
@@ -32,40 +25,25 @@ class Quantity:
 
 
 def quantities(problem: Problem) -> dict[str, Quantity]:
-    """The logs of the inferred μ, ζ, σ, τ and ν − 2."""
-    where, unit = problem.coordinates, np.eye(problem.n_free)
-    found = {}
-    if "log_gamma" in where:
-        weights = unit[where.get("log_zeta", slice(0))].sum(axis=0) - unit[where["log_gamma"].start]
-        found["log mu"] = Quantity(weights, float(np.log(problem.zeta or 1.0)))
-    return found | _coordinates(problem, _LABELS)
+    """The own coordinate of each inferred hyperparameter, but for the noise's coefficients."""
+    return _coordinates(problem, [name for name in problem.variables if name not in ("beta", "u")])
 
 
 def noise_coefficients(problem: Problem) -> dict[str, Quantity]:
-    return _coordinates(problem, {"beta": "beta", "u": "u"})
+    return _coordinates(problem, problem.free(["beta", "u"]))
 
 
-def _coordinates(problem: Problem, labels: dict[str, str]) -> dict[str, Quantity]:
+def _coordinates(problem: Problem, names: list[str]) -> dict[str, Quantity]:
     found = {}
-    for name, label in labels.items():
-        rows = np.eye(problem.n_free)[problem.coordinates.get(name, slice(0))]
+    for variable in map(problem.variables.__getitem__, names):
+        rows, label = problem.jacobian[variable.where], variable.prior.domain.title(variable.name)
+        shift = variable.relative * float(np.log(problem.fixed.get("zeta", 1.0)))
         for k, row in enumerate(rows):
-            found[f"{label}[{k}]" if len(rows) > 1 else label] = Quantity(row)
+            found[f"{label}[{k}]" if len(rows) > 1 else label] = Quantity(row, shift)
     return found
 
 
 def theta_draws(problem: Problem, posterior: Any) -> Array:
     """θ of shape (chains, draws, free variables), from the variables that users read."""
-    shape = (posterior.sizes["chain"], posterior.sizes["draw"])
-    theta = np.empty((*shape, problem.n_free))
-    for name, where in problem.coordinates.items():
-        if name == "log_gamma":
-            values = np.log(posterior["zeta"] / posterior["mu"])
-        elif name == "log_excess_nu":
-            values = np.log(posterior["nu"] - 2)
-        elif name.startswith("log_"):
-            values = np.log(posterior[name.removeprefix("log_")])
-        else:
-            values = posterior[name]
-        theta[..., where] = values.to_numpy().reshape(*shape, -1)
-    return theta
+    values = {name: posterior[name].to_numpy() for name in ("zeta", *problem.variables)}
+    return problem.theta(values, (posterior.sizes["chain"], posterior.sizes["draw"]))

@@ -175,7 +175,7 @@ def _in_short(analysis: "Analysis", window: int | None) -> list[str]:
     training = findings.training(analysis)
     if len(analysis.model.training_index_) == window:
         training += " They are the most recent; --window changes their number."
-    values = analysis.model.summary().filter(["mu", "zeta", "sigma", "nu"])
+    values = analysis.model.summary().filter(list(analysis.posterior.problem.sizes))
     point = ", ".join(f"{name} {text.number(value)}" for name, value in values.items())
     lines = [training, f"MAP point: {point}.", findings.signal(analysis)]
     if analysis.posterior.has_draws:

@@ -31,7 +31,9 @@ class ModelFlags:
         str, _choice("joint, two_stage, two_stage_paper or constant", "The noise model")
     ] = "joint"
     innovations: Annotated[str, _choice("normal or student", "The noise's distribution")] = "normal"
-    kernel: Annotated[str, _choice("rbf, matern32, matern52, linear or poly", "The kernel")] = "rbf"
+    kernel: Annotated[
+        str, _choice("rbf, matern32, linear and so on, or a sum: rbf+linear", "The kernel")
+    ] = "rbf"
     rank: Annotated[
         int | None, Option(metavar="R", help="Use R Nystrom features, for long windows.")
     ] = None
@@ -45,20 +47,21 @@ class ModelFlags:
     def forecaster(self, inference: str) -> "Forecaster":
         """An unfitted model. A mistake in the flags is refused here, before any long work."""
         from bayes_kernel.estimators._core.inference import INFERENCES
-        from bayes_kernel.estimators._core.statement import INNOVATIONS
         from bayes_kernel.forecaster import Forecaster, parts
-        from bayes_kernel.kernels import KERNELS
+        from bayes_kernel.innovations.laws import NAMES
+        from bayes_kernel.kernels.conversion import named_kernel
         from bayes_kernel.series.transforms import TRANSFORMS
 
+        if not named_kernel(self.kernel).is_covariance:
+            raise SettingError(f"kernel={self.kernel!r} has no evidence. Choose one such as 'rbf'.")
         model = Forecaster(
             one_of("transform", self.transform, TRANSFORMS),
             _lags("lags", self.lags),
             self.volatility,
-            one_of("innovations", self.innovations, INNOVATIONS),
+            one_of("innovations", self.innovations, NAMES),
             one_of("inference", inference, INFERENCES),
             whole_number("seed", self.seed, 0),
-            # The tanh kernel has no evidence, and the command fixes no hyperparameter.
-            kernel=one_of("kernel", self.kernel, [name for name in KERNELS if name != "tanh"]),
+            kernel=self.kernel,
             rank=None if self.rank is None else whole_number("rank", self.rank),
             exog_lags=_lags("exog_lags", self.exog_lags),
             exog_transform=one_of("exog_transform", self.exog_transform, TRANSFORMS),

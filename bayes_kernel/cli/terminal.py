@@ -71,7 +71,7 @@ class Terminal:
     @contextmanager
     def in_charge(self) -> Iterator[None]:
         """Show the package's warnings as notes, hide other libraries' chatter, and mind Ctrl-C."""
-        level = logging.root.manager.disable
+        before = logging.root.manager.disable
         logging.disable()
         try:
             with warnings.catch_warnings(), self._watching_interrupts():
@@ -80,7 +80,7 @@ class Terminal:
                 warnings.showwarning = self._warned
                 yield
         finally:
-            logging.disable(level)
+            logging.disable(before)
 
     def _warned(self, message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
         note = with_flags(" ".join(str(message).split()), self.options)

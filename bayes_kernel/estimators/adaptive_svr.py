@@ -17,7 +17,8 @@ from bayes_kernel.estimators.wrappers.time_weights import (
     descending_tube,
     non_negative,
 )
-from bayes_kernel.kernels import Kernel
+from bayes_kernel.kernels import RBF
+from bayes_kernel.kernels.covariance import Covariance
 
 # The paper's order of choice, for `ValidationSearch` around `AdaptiveSVR(scale_target=True)`.
 SEARCH_STAGES = (
@@ -27,8 +28,6 @@ SEARCH_STAGES = (
     {"a": (0.0, 1.0, 3.0, 10.0)},
     {"b": (0.0, 1.0, 3.0, 10.0)},
 )
-
-_RBF = Kernel("rbf")
 
 
 class AdaptiveSVR(RegressorMixin, BaseEstimator):
@@ -93,7 +92,7 @@ class AdaptiveSVR(RegressorMixin, BaseEstimator):
         X = checked_inputs(self, X)
         mean = np.full(len(X), self.intercept_)
         for rows in row_blocks(len(X), len(self.support_)):
-            kernel = _RBF(self.scaling_(X[rows]), self.support_vectors_, self.sigma)
+            kernel = Covariance.of(RBF(self.sigma))(self.scaling_(X[rows]), self.support_vectors_)
             mean[rows] += kernel @ self.dual_coef_
         return mean
 
@@ -109,7 +108,7 @@ class AdaptiveSVR(RegressorMixin, BaseEstimator):
         max_steps = whole_number("max_iter", self.max_iter)
         _require_gram(n)
         scaled = self.scaling_(X)
-        gram = _RBF(scaled, scaled, positive_number("sigma", self.sigma))
+        gram = Covariance.of(RBF(positive_number("sigma", self.sigma)))(scaled, scaled)
         np.fill_diagonal(gram, 1.0)
         solution = solve_dual(gram, y, bound, tubes, tolerance, max_steps)
 

@@ -10,7 +10,7 @@ from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, Seed
 from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.estimators._core.base import KernelRegressor, NoiseRows
+from bayes_kernel.estimators._core.base import KernelRegressor
 from bayes_kernel.estimators._core.inputs import (
     checked_inputs,
     checked_matrix,
@@ -19,18 +19,25 @@ from bayes_kernel.estimators._core.inputs import (
     checked_weights,
 )
 from bayes_kernel.estimators._core.noise_map import NoiseMap
+from bayes_kernel.estimators._core.prediction import NoiseRows
 from bayes_kernel.estimators._core.rows import Rows, distinct_rows, weighted_rows
-from bayes_kernel.estimators._core.statement import input_scaling, state_problem
+from bayes_kernel.estimators._core.statement import is_fixed, placed_kernel, state_problem
+from bayes_kernel.innovations import Innovation
+from bayes_kernel.inputs import Blend
+from bayes_kernel.kernels import Kernel
 from bayes_kernel.predictive import Predictive
-from bayes_kernel.priors import weighted_variance
+from bayes_kernel.priors import POSITIVE, REAL, Normal, Prior, Student
+from bayes_kernel.priors.conversion import checked_setting
 from bayes_kernel.problem import NoiseDesign, Problem
+from bayes_kernel.problem.defaults import weighted_variance
 from bayes_kernel.series.ties import tied_share
 
-# Prior scales of the level, the slopes and the kernel term of the log variance, and the
+# The default priors' scales of log ζ, the slopes and the kernel term of the log variance, and the
 # regression's limit. With an offset it only corrects a forecast; without one it has the whole
 # shape to find.
 _CORRECTING = (0.1, 0.05, 0.05, 4.0)
 _FINDING = (2.0, 1.0, 1.0, 8.0)
+_ZETA_DOF = 4.0
 
 
 class HeteroskedasticLSSVR(KernelRegressor):
@@ -42,17 +49,21 @@ class HeteroskedasticLSSVR(KernelRegressor):
     ----------
     noise_basis : The number of functions in g; 0 leaves the linear terms only.
     noise_slope_sd : The prior standard deviation of β, for standardised noise inputs.
-    noise_amplitude : The prior median of g's amplitude.
+    noise_amplitude : The prior median of g's amplitude τ.
+    beta, tau : Fixed values, or priors in place of those that the last two describe.
 
-    The last two default to 1/√inputs and 1, or to 0.05 each when `fit` is given an offset.
+    `noise_slope_sd` and `noise_amplitude` default to 1/√inputs and 1, or to 0.05 each when `fit` is
+    given an offset.
     The other parameters and the attributes are those of `LSSVR`; `noise_coef_` is β.
     """
 
+    _volatility, _noise_recipe = "joint", Blend
+
     def __init__(
         self,
-        kernel: str = "rbf",
-        mu: float | None = None,
-        zeta: float | None = None,
+        kernel: str | Kernel = "rbf",
+        mu: Any = None,
+        zeta: Any = None,
         sigma: Any = None,
         standardize: bool = True,
         inference: str = "evidence",
@@ -63,7 +74,7 @@ class HeteroskedasticLSSVR(KernelRegressor):
         noise_slope_sd: float | None = None,
         noise_amplitude: float | None = None,
         ard: bool = False,
-        innovations: str = "normal",
+        innovations: str | Innovation = "normal",
         degree: int = 2,
         coef0: float = 1.0,
         draws: int = 1000,
@@ -72,6 +83,8 @@ class HeteroskedasticLSSVR(KernelRegressor):
         cores: int | None = None,
         sampler: str = "nutpie",
         surrogate: bool = True,
+        beta: Any = None,
+        tau: Any = None,
     ) -> None:
         self.kernel = kernel
         self.mu = mu
@@ -94,6 +107,8 @@ class HeteroskedasticLSSVR(KernelRegressor):
         self.cores = cores
         self.sampler = sampler
         self.surrogate = surrogate
+        self.beta = beta
+        self.tau = tau
 
     def fit(
         self,
@@ -114,16 +129,19 @@ class HeteroskedasticLSSVR(KernelRegressor):
         self.noise_names_ = _column_names(X_noise)
         Z, forecast = self._noise_inputs(X, X_noise, noise_offset)
         weights = checked_weights(sample_weight, len(y))
-        rows = distinct_rows(X, y, weights) if self.zeta is None else weighted_rows(weights)
+        rows = weighted_rows(weights) if is_fixed(self.zeta) else distinct_rows(X, y, weights)
         if self.rank is None:
             limits.require_exact_fit(len(rows.kept))
         X, y, Z, forecast = X[rows.kept], y[rows.kept], Z[rows.kept], forecast[rows.kept]
-        self.scaling_ = input_scaling(self, X)
+        kernel, self.scaling_ = placed_kernel(self, X)
         self.noise_map_ = NoiseMap.of(Z, whole_number("noise_basis", self.noise_basis, 0, 200))
         # The offset's mean goes into ζ, which then is a typical precision in the user's units.
         self.offset_mean_ = float(forecast.mean())
         offset = forecast - self.offset_mean_ - np.log(rows.weights)
-        problem = state_problem(self, self.scaling_(X), y, offset, self.rank)
+        problem = state_problem(self, kernel, self.scaling_(X), y, offset, self.rank)
+        for name, domain, size in (("beta", REAL, Z.shape[1]), ("tau", POSITIVE, 1)):
+            if (given := getattr(self, name)) is not None:
+                problem = problem.given(**{name: checked_setting(name, given, domain, size)})
         self._infer(replace(problem, noise=self._design(problem, Z)), rows)
         return self
 
@@ -155,17 +173,17 @@ class HeteroskedasticLSSVR(KernelRegressor):
                 "The second argument of predict is return_std. Pass X_noise by name."
             )
         if return_std:
-            return self._mean_and_sd(X, self._noise_rows(X, X_noise, noise_offset))
-        return self._mean(X)
+            return self._predictor.mean_and_sd(X, self._noise_rows(X, X_noise, noise_offset))
+        return self._predictor.mean(X)
 
     def predict_dist(self, X: Any, X_noise: Any = None, *, noise_offset: Any = None) -> Predictive:
         """The predictive distribution of new targets."""
         X = checked_inputs(self, X)
-        return self._distribution(X, self._noise_rows(X, X_noise, noise_offset))
+        return self._predictor.distribution(X, self._noise_rows(X, X_noise, noise_offset))
 
     @property
     def noise_coef_(self) -> Array:
-        return self.point_.beta.copy()
+        return self.point_.beta * np.ones(len(self.noise_map_.lowest))
 
     @property
     def _unused_arguments(self) -> set[str]:
@@ -173,7 +191,7 @@ class HeteroskedasticLSSVR(KernelRegressor):
         return {name for name, used in given if not used}
 
     def _predict_paths(self, X: Array, X_noise: Any = None, noise_offset: Any = None) -> Predictive:
-        return self._paired(X, self._noise_rows(X, X_noise, noise_offset))
+        return self._predictor.paired(X, self._noise_rows(X, X_noise, noise_offset))
 
     def _stated(self, X: Array, y: Array, **noise: Any) -> Problem:
         everything = weighted_rows(np.ones(len(y)))
@@ -191,10 +209,10 @@ class HeteroskedasticLSSVR(KernelRegressor):
     def _design(self, problem: Problem, Z: Array) -> NoiseDesign:
         linear, basis = self.noise_map_(Z)
         if self.noise_arguments_[1]:
-            level_sd, slope_sd, amplitude, limit = _CORRECTING
+            zeta_scale, slope_sd, amplitude, limit = _CORRECTING
             log_variance = self.offset_mean_
         else:
-            level_sd, slope_sd, amplitude, limit = _FINDING
+            zeta_scale, slope_sd, amplitude, limit = _FINDING
             slope_sd /= np.sqrt(Z.shape[1])
             log_variance = np.log(weighted_variance(problem.y, np.exp(-problem.offset)))
         if self.noise_slope_sd is not None:
@@ -205,10 +223,12 @@ class HeteroskedasticLSSVR(KernelRegressor):
         limit *= float(np.clip(2 * (1 - tied_share(problem.y)), 0.01, 1))
         # One normal row carries half a unit of information about its log variance.
         information = 0.5 * np.einsum("ij,ij->j", basis, basis)
-        slope_sds = np.full(Z.shape[1], slope_sd)
-        return NoiseDesign(
-            linear, slope_sds, basis, information, amplitude, -log_variance, level_sd, limit
-        )
+        priors: dict[str, Prior] = {
+            "zeta": Student(_ZETA_DOF, float(-log_variance), zeta_scale),
+            "beta": Normal(0.0, float(slope_sd), REAL),
+            "tau": Normal(float(np.log(amplitude)), 1.0),
+        }
+        return NoiseDesign(linear, basis, information, limit, priors)
 
     def _on_rows(self, X: Array, y: Array, rows: Rows, X_noise: Any, noise_offset: Any) -> Problem:
         offset, design = self._noise_rows(X, X_noise, noise_offset)(rows.kept)

@@ -18,7 +18,10 @@ from bayes_kernel.estimators._core.inputs import (
     checked_weights,
 )
 from bayes_kernel.estimators._core.rows import distinct_rows, weighted_rows
-from bayes_kernel.estimators._core.statement import input_scaling, kernel_of, state_problem
+from bayes_kernel.estimators._core.statement import is_fixed, placed_kernel, state_problem
+from bayes_kernel.innovations import Innovation
+from bayes_kernel.innovations.laws import as_innovation
+from bayes_kernel.kernels import Kernel
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Problem
 
@@ -31,21 +34,24 @@ class LSSVR(KernelRegressor):
 
     Parameters
     ----------
-    kernel : "rbf", "matern32", "matern52", "linear", "poly" or "tanh".
-    mu, zeta, sigma : A number is fixed, and None is inferred. `sigma` may list a width per input.
+    kernel : One of `bk.kernels` or of scikit-learn's, or a short name such as "rbf" or "linear".
+    mu, zeta, sigma : A number is fixed, a distribution of SciPy, PreliZ or PyMC is the prior, and
+        None takes the default prior. `sigma` may list a width for each input.
     standardize : Scale the inputs by their training mean and standard deviation.
     inference : "evidence" (closed form), "map" (PyMC's type-II MAP) or "nuts" (the posterior).
     rank : None for the exact model, or the number of Nyström features.
     solver : "direct", or "cg" for level 1 by conjugate gradients.
     ard : Infer one width for each input.
-    innovations : "normal" or "student".
-    degree, coef0 : Of the polynomial kernel; `coef0` also of tanh.
+    innovations : "normal", "student", or an object of `bk.innovations`.
+    degree, coef0 : Of the kernel named "poly"; `coef0` also of "tanh".
     draws, tune, chains, cores, sampler : For NUTS. `sampler` is "nutpie" or "pymc".
     surrogate : Sample a verified fast approximation of the density; False samples the exact one.
 
     Attributes
     ----------
     mu_, zeta_, sigma_, nu_ : The type-II MAP point, under every `inference`.
+    kernel_, innovations_ : Those parts with their hyperparameters at that point.
+    priors_ : The prior of each hyperparameter that was inferred.
     intercept_, dual_coef_, d_eff_, log_evidence_ : At that point.
     status_ : "ok", "no signal", "linear", "noise free", "narrowest width" or "fixed".
     diagnostics_ : Convergence, jitter, approximation errors and the sampler's diagnostics.
@@ -54,9 +60,9 @@ class LSSVR(KernelRegressor):
 
     def __init__(
         self,
-        kernel: str = "rbf",
-        mu: float | None = None,
-        zeta: float | None = None,
+        kernel: str | Kernel = "rbf",
+        mu: Any = None,
+        zeta: Any = None,
         sigma: Any = None,
         standardize: bool = True,
         inference: str = "evidence",
@@ -65,7 +71,7 @@ class LSSVR(KernelRegressor):
         random_state: Seed = None,
         *,
         ard: bool = False,
-        innovations: str = "normal",
+        innovations: str | Innovation = "normal",
         degree: int = 2,
         coef0: float = 1.0,
         draws: int = 1000,
@@ -100,14 +106,14 @@ class LSSVR(KernelRegressor):
         self._forget()
         X, y = checked_training(self, X, y)
         weights = checked_weights(sample_weight, len(y))
-        rows = distinct_rows(X, y, weights) if self.zeta is None else weighted_rows(weights)
-        rank = self._inference_rank(len(rows.kept))
-        self.scaling_ = input_scaling(self, X[rows.kept])
+        rows = weighted_rows(weights) if is_fixed(self.zeta) else distinct_rows(X, y, weights)
+        kernel, self.scaling_ = placed_kernel(self, X[rows.kept])
+        rank = self._inference_rank(kernel, len(rows.kept))
         scaled, offset = self.scaling_(X[rows.kept]), -np.log(rows.weights)
-        problem = state_problem(self, scaled, y[rows.kept], offset, rank)
+        problem = state_problem(self, kernel, scaled, y[rows.kept], offset, rank)
         level1 = replace(problem, landmarks=None) if self.solver == "cg" else None
         self._infer(problem, rows, level1)
-        if level1 is not None and rank is not None and self.mu is None and self.zeta is None:
+        if level1 and rank and not problem.fixed.keys() & {"zeta", *kernel.amplitudes}:
             # The noise was inferred at low rank, and holds signal that the exact solution explains.
             # 2006 (37) gives the common scale of all variances without a determinant.
             misfit = self.solution_.fit.scores @ (problem.y - problem.y.mean())
@@ -127,20 +133,22 @@ class LSSVR(KernelRegressor):
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The predictive mean; with `return_std`, also the standard deviation, noise included."""
         X = checked_inputs(self, X)
-        return self._mean_and_sd(X, _unit_weight) if return_std else self._mean(X)
+        return (
+            self._predictor.mean_and_sd(X, _unit_weight) if return_std else self._predictor.mean(X)
+        )
 
     def predict_dist(self, X: Any, *, sample_weight: Any = None) -> Predictive:
         """The predictive distribution of new targets, which by default have weight 1."""
         X = checked_inputs(self, X)
         if sample_weight is None:
-            return self._distribution(X, _unit_weight)
+            return self._predictor.distribution(X, _unit_weight)
         weights = checked_vector("sample_weight", sample_weight, len(X))
         if (weights <= 0).any():
             raise SettingError("The sample_weight of a row to predict must be positive.")
-        return self._distribution(X, lambda rows: (-np.log(weights[rows]), None))
+        return self._predictor.distribution(X, lambda rows: (-np.log(weights[rows]), None))
 
     def _predict_paths(self, X: Array) -> Predictive:
-        return self._paired(X, _unit_weight)
+        return self._predictor.paired(X, _unit_weight)
 
     def _stated(self, X: Array, y: Array, **noise: Any) -> Problem:
         return self._on_rows(X, y, np.ones(len(y)))
@@ -152,7 +160,7 @@ class LSSVR(KernelRegressor):
     def _solver(self) -> str:
         return self.solver
 
-    def _inference_rank(self, n_rows: int) -> int | None:
+    def _inference_rank(self, kernel: Kernel, n_rows: int) -> int | None:
         if one_of("solver", self.solver, ("direct", "cg")) == "direct":
             if self.rank is None:
                 limits.require_exact_fit(n_rows)
@@ -160,8 +168,8 @@ class LSSVR(KernelRegressor):
         conflicts = {
             "rank": self.rank is not None,
             "inference='nuts'": self.inference == "nuts",
-            "innovations='student'": self.innovations == "student",
-            f"this {self.kernel} kernel": not kernel_of(self).positive_semidefinite,
+            f"innovations={self.innovations!r}": not as_innovation(self.innovations).conjugate,
+            f"the kernel {kernel!r}": not kernel.is_covariance,
         }
         for name, conflict in conflicts.items():
             if conflict:

@@ -11,43 +11,44 @@ from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel._support.arrays import Array, Seed
 from bayes_kernel._support.display import ShowsSummary
-from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import DataError, VolatilityFloorWarning
+from bayes_kernel.estimators._core.forwarding import Forwarding
 from bayes_kernel.estimators._core.inputs import (
+    Scaling,
     checked_inputs,
     checked_matrix,
     checked_training,
+    column_labels,
     is_constant,
 )
+from bayes_kernel.estimators._core.statement import shape_settings, usable_innovation
 from bayes_kernel.estimators.lssvr import LSSVR
+from bayes_kernel.innovations import Innovation
+from bayes_kernel.innovations.laws import Laws, as_innovation
+from bayes_kernel.inputs.shocks import AbsoluteShocks
+from bayes_kernel.kernels import RBF, Kernel
+from bayes_kernel.kernels.conversion import as_kernel
 from bayes_kernel.predictive import Predictive
-from bayes_kernel.series.ties import bears_student_noise, warn_of_ties
+from bayes_kernel.priors import Prior
+from bayes_kernel.problem import Problem
+from bayes_kernel.series.ties import warn_of_ties
 
-_DELEGATED = (
-    "mu_",
-    "zeta_",
-    "sigma_",
-    "intercept_",
-    "dual_coef_",
-    "d_eff_",
-    "log_evidence_",
-    "status_",
-    "diagnostics_",
-    "idata_",
-    "model_",
-)
 # The calibrated volatility stays above this quantile of the implied standard deviations.
 _FLOOR_QUANTILE = 0.1
-_EXCESS_NU_RANGE = (0.1, 200.0)
+# A shape is sought this far from the middle of its prior, in its coordinate: ν from 2.1 to 202.
+_SHAPE_REACH = np.log([1 / 60, 100 / 3])
+_SWEEPS = 5
 
 
-class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
+class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
     """An LS-SVM for the mean, reweighted by a second one for the standard deviation of the noise.
 
     1. `constant_` is fitted under constant noise. Each row implies a deviation √(e² + σ_z²), from
        its residual and its model variance: 2001 (32).
     2. `volatility_` is fitted to those deviations, on `X_noise`, with its own three levels.
-    3. `estimator_` keeps the first σ, weighs each row by the predicted precision, and infers μ.
+       Its kernel is of the same kind if that is a simple one of a width, and otherwise an RBF.
+    3. `estimator_` keeps the first kernel's shape, weighs each row by the predicted precision,
+       and infers μ.
 
     Parameters
     ----------
@@ -55,29 +56,30 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
         estimates E|e|, which is a fifth smaller. If calibrated, the variance is only proportional
         to the output's expected square, and the evidence of step 3 sets the factor. Steps 1 and 2
         then give leave-one-out values on the training rows, so that overfit cannot pass for calm.
-    innovations : "student" fits ν to the standardised leave-one-out residuals of `estimator_`.
+    innovations : Its shape, such as ν, is fitted to the leave-one-out residuals of `estimator_`.
     inference : That of step 3. The first two steps need point estimates only, and use the closed
         form. The other parameters are those of `LSSVR`.
 
     Attributes
     ----------
     mu_, zeta_, sigma_, d_eff_, log_evidence_, status_, idata_, model_ : Those of `estimator_`.
-    nu_ : The degrees of freedom of the forecasts.
+    innovations_, nu_ : The law of the forecasts' noise, and its degrees of freedom.
     floor_, n_floored_ : The least output that is used, and the training rows raised to it.
     """
 
     _caveat = "its noise was fitted to the same targets and counts as known"
+    _volatility, _noise_recipe = "two_stage", AbsoluteShocks
 
     def __init__(
         self,
-        kernel: str = "rbf",
+        kernel: str | Kernel = "rbf",
         standardize: bool = True,
         inference: str = "evidence",
         rank: int | None = None,
         random_state: Seed = None,
         *,
         calibrated: bool = True,
-        innovations: str = "normal",
+        innovations: str | Innovation = "normal",
     ) -> None:
         self.kernel = kernel
         self.standardize = standardize
@@ -89,29 +91,36 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, X_noise: Any = None) -> Self:
         """`X_noise` defaults to X. If it is passed here, it must be passed to get error bars."""
-        self.__dict__.pop("nu_", None)
-        student = one_of("innovations", self.innovations, ("normal", "student")) == "student"
+        self.__dict__.pop("innovations_", None)
+        asked = as_innovation(self.innovations)
         X, y = checked_training(self, X, y)
         self.has_noise_inputs_ = X_noise is not None
         self.noise_names_ = _column_names(X_noise)
         Z = X if X_noise is None else checked_matrix("X_noise", X_noise, len(X))
 
-        self.constant_ = self._point_estimate(X, y)
+        units = Scaling.of(X, self.standardize).scale
+        kernel = as_kernel(self.kernel, units).placed(
+            column_labels(self, np.ones(len(units), bool))
+        )
+        self.constant_ = self._point_estimate(kernel, X, y)
         implied = self._implied_sd(X, y)
         # Equal deviations have no noise to infer, and any ζ fits them.
         zeta = self.constant_.zeta_ if is_constant(implied) else None
-        self.volatility_ = self._point_estimate(Z, implied, zeta)
+        alike = set(kernel.shapes) <= {"sigma"} and len(kernel.factors) == 1
+        own = kernel.factors[0].blank().at(inputs=None, ard=False) if alike else RBF()
+        self.volatility_ = self._point_estimate(own, Z, implied, zeta)
         self.floor_ = float(np.quantile(implied, _FLOOR_QUANTILE if self.calibrated else 0))
         variance = self._training_variance(Z)
         # Weights are relative to this variance, so that ζ is a precision in the user's units.
         self.typical_variance_ = float(variance.mean())
+        shape = {name: self.constant_.point_[name] for name in kernel.shapes}
         self.estimator_ = self._lssvr(
-            sigma=self.constant_.sigma_,
+            kernel.with_values(kernel.settings() | shape),
             zeta=None if self.calibrated else 1 / self.typical_variance_,
             inference=self.inference,
         ).fit(X, y, sample_weight=self.typical_variance_ / variance)
-        warn_of_ties(y, student)
-        self.nu_ = _fitted_dof(self.estimator_) if student and bears_student_noise(y) else np.inf
+        warn_of_ties(y, None if asked.conjugate else asked.title)
+        self.innovations_ = _fitted_shape(usable_innovation(asked, y), self.estimator_)
         return self
 
     def update(self, X: Any, y: Any, X_noise: Any = None) -> Self:
@@ -141,19 +150,26 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
     def summary(self) -> pd.Series:
         """The reweighted model's hyperparameters, and what the volatility model found."""
         check_is_fitted(self)
-        rows = {"nu": self.nu_} if np.isfinite(self.nu_) else {}
+        rows = self.innovations_.settings()
         volatility = self.volatility_.summary()[["status", "d_eff"]].add_prefix("volatility_")
         own = pd.Series(rows | {"floored_rows": self.n_floored_}, dtype=object)
         return pd.concat([self.estimator_.summary(), volatility, own])
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in _DELEGATED:
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        check_is_fitted(self)
-        return getattr(self.estimator_, name)
+    def components(self, X: Any) -> list[Predictive]:
+        """Each term's part of the mean."""
+        return self.estimator_.components(checked_inputs(self, X))
+
+    @property
+    def nu_(self) -> float:
+        return float(self.innovations_.dof)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return "nu_" in vars(self)
+        return "innovations_" in vars(self)
+
+    def _as_inferred(self, problem: Problem) -> Problem:
+        """The last step's problem, but with the kernel free again, as it was in the first."""
+        first = self.constant_.problem_.settings
+        return problem.given(**{name: first.get(name) for name in problem.kernel.shapes})
 
     @property
     def _unused_arguments(self) -> set[str]:
@@ -167,12 +183,12 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
     def _predict_paths(self, X: Array, X_noise: Any = None) -> Predictive:
         return self._with_volatility(self.estimator_._predict_paths(X), X, X_noise)
 
-    def _lssvr(self, **settings: Any) -> LSSVR:
-        shared = ("kernel", "standardize", "rank", "random_state")
-        return LSSVR(**{name: getattr(self, name) for name in shared}, **settings)
+    def _lssvr(self, kernel: Kernel, **settings: Any) -> LSSVR:
+        shared = ("standardize", "rank", "random_state")
+        return LSSVR(kernel, **{name: getattr(self, name) for name in shared}, **settings)
 
-    def _point_estimate(self, X: Array, y: Array, zeta: float | None = None) -> LSSVR:
-        model = self._lssvr(zeta=zeta).fit(X, y)
+    def _point_estimate(self, kernel: Kernel, X: Array, y: Array, zeta: Any = None) -> LSSVR:
+        model = self._lssvr(kernel, zeta=zeta).fit(X, y)
         # Copies of a row are merged for the evidence, but each needs its own leave-one-out value.
         return model.update(X, y) if model.diagnostics_["merged_rows"] else model
 
@@ -208,7 +224,7 @@ class TwoStageLSSVR(ShowsSummary, RegressorMixin, BaseEstimator):
     def _with_volatility(self, typical: Predictive, X: Array, X_noise: Any) -> Predictive:
         output = self.volatility_.predict_dist(self._noise_inputs(X, X_noise))
         noise = typical.noise_variances * (self._variance(output) / self.typical_variance_)
-        return typical._replaced(noise_variances=noise, dof=self.nu_)
+        return typical._replaced(noise_variances=noise, dof=Laws.of([self.innovations_]))
 
     def _noise_inputs(self, X: Array, X_noise: Any) -> Array:
         if self.has_noise_inputs_ != (X_noise is not None):
@@ -229,11 +245,23 @@ def _column_names(table: Any) -> list[str]:
     return [str(name) for name in getattr(table, "columns", [])]
 
 
-def _fitted_dof(model: LSSVR) -> float:
-    """The ν of greatest likelihood for the leave-one-out residuals, at their predicted variance."""
+def _fitted_shape(innovation: Innovation, model: LSSVR) -> Innovation:
+    """The likeliest for the leave-one-out residuals, under any prior that was given."""
+    declared, given = innovation.declared(), shape_settings(innovation)
+    priors: dict[str, Any] = {name: given.get(name, own.prior) for name, own in declared.items()}
+    free = {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
+    law = innovation.at(**given | {name: prior.ppf(0.5) for name, prior in free.items()})
+    if not free:
+        return law
     held_out, y = model.leave_one_out(), model.solution_.problem.y
 
-    def cost(log_excess: float) -> float:
-        return -float(held_out._replaced(dof=2 + np.exp(log_excess)).logpdf(y).sum())
+    def cost(t: float, name: str) -> float:
+        trial = Laws.of([law.at(**{name: declared[name].domain.value(t)})])
+        log_prior = free[name].terms(t)[0] if name in given else 0.0
+        return -float(held_out._replaced(dof=trial).logpdf(y).sum() + log_prior)
 
-    return float(2 + np.exp(minimize_scalar(cost, bounds=np.log(_EXCESS_NU_RANGE)).x))
+    for name in [*free] * (_SWEEPS if len(free) > 1 else 1):
+        ends = np.clip(free[name].typical + _SHAPE_REACH, *free[name].box)
+        best = minimize_scalar(cost, bounds=ends, args=(name,)).x
+        law = law.at(**{name: float(declared[name].domain.value(best))})
+    return law

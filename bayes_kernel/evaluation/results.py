@@ -186,9 +186,9 @@ def _described(forecasts: Predictive, y: Array) -> dict[str, Array]:
         "pit": forecasts.cdf(y),
         "median": forecasts.quantile(0.5),
     }
-    for level in scores.BAND_LEVELS:
-        columns[f"lower_{level}"] = forecasts.quantile((100 - level) / 200)
-        columns[f"upper_{level}"] = forecasts.quantile((100 + level) / 200)
-    for level in significance.RISK_LEVELS:
-        columns[f"var_{level}"] = -forecasts.quantile((100 - level) / 100)
+    for percent in scores.BAND_PERCENTS:
+        columns[f"lower_{percent}"] = forecasts.quantile((100 - percent) / 200)
+        columns[f"upper_{percent}"] = forecasts.quantile((100 + percent) / 200)
+    for percent in significance.RISK_PERCENTS:
+        columns[f"var_{percent}"] = -forecasts.quantile((100 - percent) / 100)
     return columns

@@ -10,7 +10,7 @@ from bayes_kernel._support.arrays import Array, row_blocks
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.predictive import Predictive
 
-BAND_LEVELS = (80, 95)
+BAND_PERCENTS = (80, 95)
 
 # The closed form of a normal mixture's CRPS costs K² a target. Past this, quadrature is cheaper.
 _MAX_CLOSED_FORM_COMPONENTS = 64
@@ -55,7 +55,7 @@ def crps(forecasts: Predictive, y: Array) -> Array:
     if n_components == 1 and normal.all():
         return scoringrules.crps_normal(y, forecasts.mean, sds[0], backend="numpy")
     one_law = ~forecasts.convolved | (forecasts.model_variances == 0)
-    if n_components == 1 and not normal.any() and one_law.all():
+    if n_components == 1 and np.isfinite(forecasts.dof).all() and one_law.all():
         dof = forecasts.dof[0]
         scale = sds[0] * np.sqrt(1 - 2 / dof)
         return scoringrules.crps_t(y, dof, forecasts.mean, scale, backend="numpy")
@@ -105,10 +105,10 @@ def losses(predictions: pd.DataFrame, crps_values: Array) -> pd.DataFrame:
         # This form of QLIKE stays finite on a day without change.
         "qlike": 2 * np.log(sd) + (miss / sd) ** 2,
     }
-    for level in BAND_LEVELS:
-        lower, upper = (predictions[f"{edge}_{level}"].to_numpy() for edge in ("lower", "upper"))
-        columns[f"interval_score_{level}"] = scoringrules.interval_score(
-            y, lower, upper, (100 - level) / 100, backend="numpy"
+    for percent in BAND_PERCENTS:
+        lower, upper = (predictions[f"{edge}_{percent}"].to_numpy() for edge in ("lower", "upper"))
+        columns[f"interval_score_{percent}"] = scoringrules.interval_score(
+            y, lower, upper, (100 - percent) / 100, backend="numpy"
         )
     return pd.DataFrame(columns, index=predictions.index)
 
@@ -130,7 +130,7 @@ def summary(predictions: pd.DataFrame, each_loss: pd.DataFrame, n_failed: int) -
         row["level_nmse"] = nmse(level, forecast, ddof=0)
         row["dstat"] = dstat(level, forecast, predictions["last_level"])
     row |= {"log_score": -mean_loss["nll"], "nll": mean_loss["nll"], "crps": mean_loss["crps"]}
-    for band in BAND_LEVELS:
+    for band in BAND_PERCENTS:
         lower, upper = predictions[f"lower_{band}"], predictions[f"upper_{band}"]
         row[f"coverage_{band}"] = y.between(lower, upper).mean()
         row[f"width_{band}"] = (upper - lower).mean()

@@ -11,7 +11,7 @@ from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, SettingError
 
-RISK_LEVELS = (95, 99)
+RISK_PERCENTS = (95, 99)
 MIN_DATES = 10
 
 # Losses that differ by less than this share of their size differ by rounding alone.
@@ -167,11 +167,11 @@ def forecast_tests(predictions: pd.DataFrame, horizon: int) -> pd.DataFrame:
     """The tests that need one model only. They assume forecasts that do not overlap."""
     predictions = predictions.iloc[::horizon]
     rows = {"pesaran_timmermann": pesaran_timmermann(predictions["y"], predictions["mean"])}
-    for level in RISK_LEVELS:
-        breaches, rate = predictions["y"] < -predictions[f"var_{level}"], (100 - level) / 100
-        rows[f"kupiec_{level}"] = kupiec(breaches, rate)
-        rows[f"independence_{level}"] = christoffersen(breaches)
-        rows[f"christoffersen_{level}"] = christoffersen(breaches, rate)
+    for percent in RISK_PERCENTS:
+        breaches, rate = predictions["y"] < -predictions[f"var_{percent}"], (100 - percent) / 100
+        rows[f"kupiec_{percent}"] = kupiec(breaches, rate)
+        rows[f"independence_{percent}"] = christoffersen(breaches)
+        rows[f"christoffersen_{percent}"] = christoffersen(breaches, rate)
     return pd.DataFrame(list(rows.values()), index=list(rows))
 
 

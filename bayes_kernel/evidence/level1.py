@@ -11,6 +11,8 @@ from bayes_kernel.evidence.systems.conjugate import ConjugateSystem
 from bayes_kernel.evidence.systems.dense import DenseSystem, IndefiniteSystem
 from bayes_kernel.evidence.systems.fixed_size import Features, FixedSizeSystem
 from bayes_kernel.evidence.systems.protocol import Fit, System
+from bayes_kernel.innovations import Innovation
+from bayes_kernel.innovations.laws import Laws
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Hyperparameters, Problem
 
@@ -26,17 +28,18 @@ class Solution:
 
     problem: Problem
     point: Hyperparameters
+    innovation: Innovation
     system: System
     fit: Fit
     noise_variance: Array
     working_variance: Array  # the diagonal of C; for normal noise, the noise variance itself
     targets: Array  # what the linear system was solved for; for normal noise, y itself
-    at_mode: bool = True  # False if the iteration for Student-t noise stopped short
+    at_mode: bool = True  # False if the iteration for the mode stopped short
 
     @property
     def alpha(self) -> Array:
-        """The support values: Σα = 0, and αᵢ = γᵢeᵢ under normal noise."""
-        return self.fit.scores / self.point.mu
+        """The support values: Σα = 0, and αᵢ = γᵢeᵢ under normal noise. μ is the first term's."""
+        return self.fit.scores / self.point[self.problem.kernel.amplitudes[0]]
 
     @property
     def bias(self) -> float:
@@ -53,18 +56,18 @@ class Solution:
         For normal noise this is −½[(N − 1) log 2π + log det C + log s + yᵀa].
         """
         variance = self.noise_variance + self.system.jitter
-        likelihood = noise.log_density(self.residuals, variance, self.point.nu).sum()
+        likelihood = noise.log_density(self.innovation, self.residuals, variance)
         volume = self.system.log_determinant - np.log(self.working_variance).sum()
         return float(likelihood - 0.5 * (self.fit.penalty + volume - np.log(2 * np.pi)))
 
     @property
     def refined_log_evidence(self) -> float:
-        """The same without most of the bias of Laplace's approximation to Student-t noise.
+        """The same without most of the bias of Laplace's approximation to noise that is not normal.
 
         That puts a normal density in each row's place. Here each row in turn gets its true density
         back, given the normal stand-ins of the others: the estimate of expectation propagation.
         """
-        if not self.problem.student:
+        if self.innovation.conjugate:
             return self.log_evidence
         scores, precision = self.fit.scores, self.system.precision_diagonal()
         misfit = scores @ (self.targets - self.bias)
@@ -82,7 +85,8 @@ class Solution:
         precision = self.system.precision_diagonal()
         model_variance = np.maximum(1 / precision - self.working_variance, 0)
         mean = self.targets - self.fit.scores / precision
-        return Predictive(mean, model_variance, self.noise_variance, self.point.nu, convolved=True)
+        laws = Laws.of([self.innovation])
+        return Predictive(mean, model_variance, self.noise_variance, laws, convolved=True)
 
     def mean(self, X: Array) -> Array:
         """kᵀα + b: 2006 (46)."""
@@ -100,49 +104,60 @@ class Solution:
             variance[rows] = self.system.model_variance(X[rows], cross)
         return mean, variance
 
+    def term_moments(self, X: Array) -> Array:
+        """The same of each term's part of f(x), without the bias: shape (2, terms, rows)."""
+        terms = self.system.covariance.by_term()
+        moments = np.empty((2, len(terms), len(X)))
+        for j, term in enumerate(terms):
+            for rows in row_blocks(len(X), len(self.system.anchors), 1 << 21):
+                moments[0, j, rows] = term(X[rows], self.system.anchors) @ self.fit.coefficients
+                moments[1, j, rows] = self.system.term_variance(term, X[rows])
+        return moments
+
     def _cross(self, X: Array) -> Array:
-        return self.problem.kernel(X, self.system.anchors, self.point.sigma)
+        return self.system.covariance(X, self.system.anchors)
 
 
 def solve(problem: Problem, point: Hyperparameters, *, solver: str = "direct") -> Solution:
     """Solve the linear system of 2006 (16) at `point`."""
-    variance = noise.noise_variance(problem, point)
-    working = variance / noise.information_ratio(point.nu)
-    system = _system(problem, point, working, solver)
-    working = working + system.jitter
+    variance, innovation = noise.noise_variance(problem, point), problem.law(point)
+    system = _system(problem, point, variance, variance / innovation.precision, solver)
+    working = variance / innovation.precision + system.jitter
     targets, fit = problem.y, system.fit(problem.y)
     at_mode = True
-    if problem.student:
-        targets, fit, at_mode = _student_mode(system, fit, problem.y, variance, working, point.nu)
-    return Solution(problem, point, system, fit, variance, working, targets, at_mode)
+    if not innovation.conjugate:
+        targets, fit, at_mode = _mode(system, fit, problem.y, variance, working, innovation)
+    return Solution(problem, point, innovation, system, fit, variance, working, targets, at_mode)
 
 
-def _system(problem: Problem, point: Hyperparameters, diagonal: Array, solver: str) -> System:
+def _system(
+    problem: Problem, point: Hyperparameters, variance: Array, diagonal: Array, solver: str
+) -> System:
+    covariance = problem.covariance(point)
     if problem.landmarks is not None:
-        features = Features(problem.kernel, problem.X, problem.landmarks, point.sigma)
-        variance = diagonal * noise.information_ratio(point.nu)
-        fixed_noise = None if problem.zeta is None else (problem.y, variance)
-        return FixedSizeSystem(features, point.mu, diagonal, problem.usual_miss, fixed_noise)
-    arguments = (problem.kernel, problem.X, point.mu, point.sigma, diagonal)
-    if not problem.kernel.positive_semidefinite:
-        return IndefiniteSystem(*arguments)
-    return ConjugateSystem(*arguments) if solver == "cg" else DenseSystem(*arguments)
+        features = Features(covariance, problem.X, problem.landmarks)
+        fixed_noise = (problem.y, variance) if "zeta" in problem.fixed else None
+        return FixedSizeSystem(features, diagonal, problem.usual_miss, fixed_noise)
+    if not problem.kernel.is_covariance:
+        return IndefiniteSystem(covariance, problem.X, diagonal)
+    return (ConjugateSystem if solver == "cg" else DenseSystem)(covariance, problem.X, diagonal)
 
 
-def _student_mode(
-    system: System, fit: Fit, y: Array, variance: Array, working: Array, nu: float
+def _mode(
+    system: System, fit: Fit, y: Array, variance: Array, working: Array, innovation: Innovation
 ) -> tuple[Array, Fit, bool]:
-    """Pseudo-targets whose Gaussian solution is the posterior mode under Student-t noise.
+    """Pseudo-targets whose Gaussian solution is the posterior mode under any innovation.
 
-    Scoring with a fixed curvature reuses one factor. Damped by ν/(ν + 3) it can only climb;
-    Anderson's extrapolation speeds it up, and is dropped whenever it would descend.
+    Scoring with a fixed curvature reuses one factor. Damped to the steepest curvature it can only
+    climb; Anderson's extrapolation speeds it up, and is dropped whenever it would descend.
     """
-    root = np.sqrt(working)
+    root, sd = np.sqrt(working), np.sqrt(variance)
+    damping = min(innovation.precision / innovation.steepest, 1.0)
 
     def assess(targets: Array, fit: Fit) -> tuple[float, Array]:
-        residuals = y - targets + working * fit.scores
-        height = noise.log_density(residuals, variance, nu).sum() - fit.penalty / 2
-        return height, working * (noise.student_score(residuals, variance, nu) - fit.scores)
+        z = (y - targets + working * fit.scores) / sd
+        height = innovation.logpdf(z).sum() - fit.penalty / 2
+        return height, working * (innovation.score(z) / sd - fit.scores)
 
     targets = y
     height, step = assess(targets, fit)
@@ -151,7 +166,7 @@ def _student_mode(
     for _ in range(_MODE_ITERATIONS):
         if np.abs(step / root).max() <= _MODE_TOLERANCE + 1e-15 * np.abs(y / root).max():
             break
-        images = [*images[-_MODE_MEMORY:], targets + nu / (nu + 3) * step]
+        images = [*images[-_MODE_MEMORY:], targets + damping * step]
         steps = [*steps[-_MODE_MEMORY:], step / root]
         trial = images[-1]
         if len(steps) > 1:

@@ -23,14 +23,6 @@ class Level2:
     gain: float  # over the model without a kernel
 
 
-def log_gamma_range(problem: Problem) -> tuple[float, float]:
-    """The values of log γ that the prior and the fixed hyperparameters leave."""
-    if problem.mu is None:
-        return problem.bounds.log_gamma
-    lower, upper = problem.bounds.log_zeta if problem.zeta is None else [np.log(problem.zeta)] * 2
-    return lower - np.log(problem.mu), upper - np.log(problem.mu)
-
-
 def profile(spectrum: Spectrum, problem: Problem, log_gamma: Array) -> tuple[Array, Array]:
     """The log evidence at each γ, and the log ζ that goes with it."""
     log_determinant, quadratic = spectrum.terms(np.exp(log_gamma))
@@ -40,14 +32,14 @@ def profile(spectrum: Spectrum, problem: Problem, log_gamma: Array) -> tuple[Arr
 
 def log_zeta_at(spectrum: Spectrum, problem: Problem, log_gamma: Array, quadratic: Array) -> Array:
     """The best ζ for each γ, 2006 (37), unless a fixed μ or ζ leaves no choice."""
-    if problem.mu is None:
+    if "mu" not in problem.fixed:
         return _best_log_zeta(spectrum, problem, quadratic)
-    return np.broadcast_to(log_gamma + np.log(problem.mu), quadratic.shape)
+    return np.broadcast_to(log_gamma + np.log(problem.fixed["mu"]), quadratic.shape)
 
 
 def infer(spectrum: Spectrum, problem: Problem, tolerance: float = 1e-3) -> Level2:
     """The highest evidence over γ: a grid finds the peak, and Brent's method its top."""
-    lower, upper = log_gamma_range(problem)
+    lower, upper = problem.gamma_reach()
     grid = np.linspace(lower, upper, int((upper - lower) / _GRID_STEP) + 2)
     values = profile(spectrum, problem, grid)[0]
     peak = int(np.argmax(values))
@@ -71,10 +63,8 @@ def without_kernel(spectrum: Spectrum, problem: Problem) -> float:
 
 
 def _best_log_zeta(spectrum: Spectrum, problem: Problem, quadratic: Array) -> Array:
-    if problem.zeta is not None:
-        return np.full(quadratic.shape, np.log(problem.zeta))
     with np.errstate(divide="ignore"):
-        return np.clip(np.log(spectrum.dof / quadratic), *problem.bounds.log_zeta)
+        return np.clip(np.log(spectrum.dof / quadratic), *problem.reach("zeta"))
 
 
 def error_bars(solution: Solution) -> tuple[float, float]:

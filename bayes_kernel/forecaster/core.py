@@ -13,14 +13,14 @@ from bayes_kernel._support.display import ShowsSummary
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import SettingError
 from bayes_kernel.forecaster import parts
-from bayes_kernel.forecaster.feedback import VolatilityFeedback, outside_inputs
-from bayes_kernel.forecaster.noise import RECIPES, require_arrival, require_passage, volatility_of
+from bayes_kernel.forecaster.noise import noise_recipe, require_arrival, require_passage
 from bayes_kernel.forecaster.paths import simulate
 from bayes_kernel.forecaster.pipelines import opened
 from bayes_kernel.forecaster.table import Table
-from bayes_kernel.inputs.lags import Lags
-from bayes_kernel.inputs.recipe import Inputs
-from bayes_kernel.inputs.volatility import Shocks
+from bayes_kernel.innovations import Innovation
+from bayes_kernel.inputs import Recipe
+from bayes_kernel.inputs.paths import Paths
+from bayes_kernel.kernels import Kernel
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook, checked_horizon
 from bayes_kernel.series.history import History
@@ -38,7 +38,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
     transform : "log_return", "diff", "none", or Cao and Tay's "rdp".
     lags : A number of lags, or a list of them.
     volatility : "joint", "two_stage", "two_stage_paper" or "constant".
-    innovations : "normal" or "student".
+    innovations : "normal", "student", or an object of `bk.innovations`.
     inference : "evidence", "map" or "nuts".
     random_state : Seeds the sampler and the simulated paths.
     kernel, rank : As for `LSSVR`.
@@ -59,16 +59,16 @@ class Forecaster(ShowsSummary, BaseForecaster):
         transform: str = "log_return",
         lags: int | Sequence[int] = 5,
         volatility: str = "joint",
-        innovations: str = "normal",
+        innovations: str | Innovation = "normal",
         inference: str = "evidence",
         random_state: Seed = None,
         *,
-        kernel: str = "rbf",
+        kernel: str | Kernel = "rbf",
         rank: int | None = None,
         exog_lags: int | Sequence[int] = 1,
         exog_transform: str | Mapping[str, str] = "none",
         estimator: Any = None,
-        inputs: Inputs | None = None,
+        inputs: Recipe | None = None,
         paths: int = 2048,
     ) -> None:
         self.transform = transform
@@ -122,12 +122,6 @@ class Forecaster(ShowsSummary, BaseForecaster):
         details = inner() if inner else None
         return pd.concat([own, details]) if isinstance(details, pd.Series) else own
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "estimator_" in state and "noise_model_" not in state:
-            # Release 17f1d55 gave the inputs of the volatility by an average's first member alone.
-            state = state | {"noise_model_": volatility_of(parts.innermost(state["estimator_"]))}
-        super().__setstate__(state)
-
     @property
     def _regressor(self) -> Any:
         return opened(self.estimator_)
@@ -136,13 +130,13 @@ class Forecaster(ShowsSummary, BaseForecaster):
         whole_number("paths", self.paths, 100, limits.MAX_DRAWS)
         self.__dict__.pop("history_", None)
         self.estimator_ = parts.estimator_of(self)
-        self.noise_model_ = volatility_of(self.estimator_)
-        if self.noise_model_ in RECIPES:
+        recipe = noise_recipe(self.estimator_)
+        if recipe is not None:
             require_passage(self.estimator_)
-        self.inputs_ = parts.inputs_of(self, history).fit(history, window)
+        self.inputs_ = parts.fitted_inputs(self, history, window)
         table = Table.of(self.inputs_, history)
         rows = table.training_rows(window)
-        self.shocks_ = Shocks.of(table.y.to_numpy()[rows], self.inputs_.lead)
+        self.noise_inputs_ = recipe and recipe.fit(history, len(rows))
         # Paths are the same from call to call, with or without a seed.
         seed = 0 if self.random_state is None else self.random_state
         self.path_seed_ = int(generator(seed).integers(2**31))
@@ -161,7 +155,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
         if not hasattr(self._regressor, "predict_dist"):
             squares = np.mean((y.to_numpy() - self.estimator_.predict(X)) ** 2)
             # An interpolating regressor must not give bands of zero width.
-            self.residual_variance_ = float(max(squares, 1e-12 * self.shocks_.scale**2))
+            self.residual_variance_ = float(max(squares, 1e-12 * (y.var() or 1.0)))
 
     def _regression(
         self, history: History, table: Table, rows: Array
@@ -171,11 +165,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
         return X, y, self._noise_arguments(history, rows)
 
     def _noise_arguments(self, history: History, rows: Array) -> dict[str, Array]:
-        recipe = RECIPES.get(self.noise_model_)
-        if recipe is None:
-            return {}
-        states = recipe.states(self.shocks_.each(history.values.to_numpy()))
-        return recipe.arguments(states[rows], self.shocks_.scale)
+        recipe = self.noise_inputs_
+        return recipe.noise_arguments(recipe.table(history).to_numpy()[rows]) if recipe else {}
 
     def _predict(self, X: pd.DataFrame, noise: dict[str, Array]) -> Predictive:
         if hasattr(self._regressor, "predict_dist"):
@@ -205,11 +196,6 @@ class Forecaster(ShowsSummary, BaseForecaster):
         lead = self.inputs_.lead
         if lead > 1 and horizon != lead:
             raise SettingError(f"This model forecasts {lead} steps ahead. Pass horizon={lead}.")
-        if horizon > lead and not isinstance(self.inputs_, Lags):
-            raise SettingError(
-                f"{type(self.inputs_).__name__} forecasts one step: more would need the future "
-                "of every series in it. Use horizon=1, or data at a lower frequency."
-            )
 
     def _outlook(self, history: History, horizon: int, exog_future: Any = None) -> Outlook:
         self._require_horizon(horizon)
@@ -220,31 +206,28 @@ class Forecaster(ShowsSummary, BaseForecaster):
         return Outlook(steps, steps)
 
     def _simulated(self, history: History, horizon: int, exog_future: Any) -> Outlook:
-        lags, shocks, n_paths = self.inputs_, self.shocks_, self.paths
-        assert isinstance(lags, Lags)
-        memory = max([*lags.orders, len(shocks.slopes) + 1])
+        names = Table.of(self.inputs_, history).known_rows(np.array([len(history) - 1])).columns
         limits.require_memory(
-            n_paths * (24 * horizon + 4 * memory),
+            self.paths * (24 * horizon + 4 * len(names)),
             "Simulating the paths",
             "Use fewer paths or steps.",
         )
-        first = Table.of(lags, history).known_rows(np.array([len(history) - 1]))
-        outside = iter(outside_inputs(lags, history, horizon, exog_future, first))
-        values = history.values.to_numpy()
-        recipe = RECIPES.get(self.noise_model_)
-        feedback = recipe and VolatilityFeedback(recipe, shocks, values, n_paths)
+        paths, recipe = Paths(history, self.paths, horizon, exog_future), self.noise_inputs_
+        along = getattr(type(self.inputs_), "along", Recipe.along)
+        of_mean, of_noise = (
+            along(self.inputs_, history, paths),
+            recipe and recipe.along(history, paths),
+        )
 
-        def next_step(recent: Array, variances: Array | None) -> Predictive:
-            own = recent[:, [-order for order in lags.orders]]
-            X = np.hstack([own, np.tile(next(outside), (n_paths, 1))])
-            if feedback and variances is not None:
-                feedback.advance(recent, variances)
-            noise = feedback.arguments() if feedback else {}
+        def next_step() -> Predictive:
+            X = np.asarray(next(of_mean), dtype=float).reshape(paths.count, -1)
+            X = X if X.size else np.zeros((paths.count, 1))
+            noise = recipe.noise_arguments(next(of_noise)) if recipe and of_noise else {}
             if hasattr(self.estimator_, "_predict_paths"):
                 return self.estimator_._predict_paths(X, **noise)
-            return self._predict(pd.DataFrame(X, columns=first.columns), noise)
+            return self._predict(pd.DataFrame(X, columns=names), noise)
 
-        return simulate(next_step, values, memory, horizon, n_paths, generator(self.path_seed_))
+        return simulate(next_step, paths, history.values.to_numpy(), generator(self.path_seed_))
 
     def _walk(
         self, history: History, first: int, window: int | None, update: int | None, horizon: int

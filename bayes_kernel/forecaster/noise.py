@@ -7,24 +7,17 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 from bayes_kernel.errors import SettingError
-from bayes_kernel.estimators.heteroskedastic import HeteroskedasticLSSVR
-from bayes_kernel.estimators.two_stage import TwoStageLSSVR
 from bayes_kernel.forecaster.pipelines import opened
-from bayes_kernel.inputs.volatility import AbsoluteInputs, BlendInputs
-
-# By the value of `volatility` that asks for each: the noise model, and the recipe of its inputs.
-_MODELS = {"joint": HeteroskedasticLSSVR, "two_stage": TwoStageLSSVR}
-RECIPES: dict[str, BlendInputs | AbsoluteInputs] = {
-    "joint": BlendInputs(),
-    "two_stage": AbsoluteInputs(),
-}
+from bayes_kernel.inputs.shocks import OfShocks
 
 
-def volatility_of(estimator: Any) -> str:
-    """The kind of noise model in the estimator, or "constant". Of both kinds, "joint" counts."""
-    held = list(_within(estimator))
-    found = (name for name, kind in _MODELS.items() if any(isinstance(e, kind) for e in held))
-    return next(found, "constant")
+def noise_recipe(estimator: Any) -> OfShocks | None:
+    """That which a noise model in the estimator declares. Of several, the one that gives most."""
+    declared = (getattr(type(each), "_noise_recipe", None) for each in _within(estimator))
+    kinds = sorted(
+        filter(None, declared), key=lambda kind: kind.noise_arguments is OfShocks.noise_arguments
+    )
+    return kinds[0]() if kinds else None
 
 
 def require_passage(estimator: Any) -> None:

@@ -1,22 +1,19 @@
 """From a forecaster's arguments to its estimator and its inputs."""
 
-from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
 
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
+from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators.heteroskedastic import HeteroskedasticLSSVR
 from bayes_kernel.estimators.lssvr import LSSVR
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
-from bayes_kernel.forecaster.noise import volatility_of
-from bayes_kernel.inputs.lags import Lags
-from bayes_kernel.inputs.recipe import Inputs, lag_orders
+from bayes_kernel.inputs import Lags, Recipe
 from bayes_kernel.series.history import History
-from bayes_kernel.series.transforms import RDP_DAYS
+from bayes_kernel.series.transforms import lead_of
 
 VOLATILITIES = ("joint", "two_stage", "two_stage_paper", "constant")
 _ESTIMATOR_DEFAULTS = {
@@ -25,7 +22,6 @@ _ESTIMATOR_DEFAULTS = {
     "kernel": "rbf",
     "rank": None,
 }
-_LAG_DEFAULTS = {"lags": 5, "exog_lags": 1, "exog_transform": "none"}
 
 
 def estimator_of(forecaster: Any) -> Any:
@@ -40,8 +36,8 @@ def estimator_of(forecaster: Any) -> Any:
 
 def _given_estimator(forecaster: Any, volatility: str) -> Any:
     estimator = clone(forecaster.estimator)
-    core = innermost(estimator)
-    if volatility not in ("joint", volatility_of(core)):
+    core = layers(estimator, "estimator")[-1]
+    if volatility not in ("joint", getattr(core, "_volatility", "constant")):
         raise SettingError(f"volatility={volatility!r} contradicts the estimator. Leave it out.")
     for name, default in _ESTIMATOR_DEFAULTS.items():
         if getattr(forecaster, name) not in (default, getattr(core, name, default)):
@@ -54,39 +50,20 @@ def _given_estimator(forecaster: Any, volatility: str) -> Any:
     return estimator.set_params(**unseeded)
 
 
-def innermost(estimator: Any) -> Any:
-    """The regressor at the heart of wrappers and pipelines, as it was given."""
-    inner = (
-        estimator[-1] if isinstance(estimator, Pipeline) else getattr(estimator, "estimator", None)
-    )
-    return estimator if inner is None else innermost(inner)
-
-
-def inputs_of(forecaster: Any, history: History) -> Inputs:
-    # The relative change over five days is partly known one day ahead, so it is forecast directly.
-    lead = RDP_DAYS if forecaster.transform == "rdp" else 1
-    if forecaster.inputs is not None:
-        for name, default in _LAG_DEFAULTS.items():
-            if repr(getattr(forecaster, name)) != repr(default):
-                raise SettingError(f"{name} has no effect when inputs is given. Leave it out.")
-        if forecaster.inputs.lead != lead:
-            raise SettingError(
-                f"These inputs forecast {forecaster.inputs.lead} steps ahead, and "
-                f"transform={forecaster.transform!r} needs {lead}. RDP inputs go with 'rdp'."
-            )
-        return deepcopy(forecaster.inputs)
-    names = [] if history.exog is None else list(history.exog.columns)
-    transforms = forecaster.exog_transform
-    if not isinstance(transforms, Mapping):
-        transforms = dict.fromkeys(names, transforms)
-    if set(transforms) != set(names):
-        raise SettingError(f"exog_transform names {list(transforms)}, and exog has {names}.")
-    lags = Lags(
-        lag_orders("lags", forecaster.lags),
-        lag_orders("exog_lags", forecaster.exog_lags),
-        {name: transforms[name] for name in names},
-        lead,
-    )
-    if names and not lags.exog_orders:
-        raise SettingError("exog_lags must be at least 1: exogenous inputs enter lagged.")
-    return lags
+def fitted_inputs(forecaster: Any, history: History, window: int | None) -> Recipe:
+    defaults = Lags().get_params()
+    given = {name: getattr(forecaster, name) for name in defaults}
+    if forecaster.inputs is None:
+        return Lags(**given).fit(history, window)
+    for name, default in defaults.items():
+        if repr(given[name]) != repr(default):
+            raise SettingError(f"{name} has no effect when inputs is given. Leave it out.")
+    if not all(hasattr(forecaster.inputs, name) for name in ("lead", "fit", "table")):
+        raise SettingError(f"inputs must be a recipe of bk.inputs, not {forecaster.inputs!r}.")
+    inputs, lead = deepcopy(forecaster.inputs).fit(history, window), lead_of(forecaster.transform)
+    if inputs.lead != lead:
+        raise SettingError(
+            f"These inputs forecast {inputs.lead} steps ahead, and "
+            f"transform={forecaster.transform!r} needs {lead}. RDP inputs go with 'rdp'."
+        )
+    return inputs

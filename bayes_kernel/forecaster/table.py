@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import DataError
-from bayes_kernel.inputs.recipe import Inputs
+from bayes_kernel.inputs.recipe import Recipe
 from bayes_kernel.series.history import History
 from bayes_kernel.series.transforms import date_text
 
@@ -23,7 +23,7 @@ class Table:
     complete: Array  # positions of the rows that have all their inputs
 
     @classmethod
-    def of(cls, inputs: Inputs, history: History) -> "Table":
+    def of(cls, inputs: Recipe, history: History) -> "Table":
         X = inputs.table(history)
         if X.columns.empty:
             # Without inputs the mean is a constant, which the bias supplies.

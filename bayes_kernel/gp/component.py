@@ -14,7 +14,6 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.limits import require_memory
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.gp.algebra.dense import BiasedCholesky
-from bayes_kernel.gp.algebra.likelihood import LOG_2PI
 from bayes_kernel.gp.algebra.ops import (
     INTERPRETED,
     DensityOp,
@@ -22,6 +21,7 @@ from bayes_kernel.gp.algebra.ops import (
     is_random,
     with_numpy_products,
 )
+from bayes_kernel.innovations.base import LOG_2PI
 
 # Added to the diagonal of a noise-free conditional, relative to the prior variance.
 _CONDITIONAL_JITTER = 1e-8
@@ -61,6 +61,9 @@ class LSSVM:
 
         Further arguments, such as `dims`, go to the distribution.
         """
+        if hasattr(self.cov_func, "observe"):
+            # The estimators' covariance has a faster form of this density.
+            return self.cov_func.observe(name, X, y, sigma, **kwargs)
         X, y, sigma = _tensor("X", X, (2,)), _tensor("y", y, (1,)), _tensor("sigma", sigma, (0, 1))
         lengths = {v.type.shape[0] for v in (X, y, sigma) if v.ndim} - {None}
         if len(lengths) > 1:

@@ -1,1 +1,8 @@
-"""x"""
+"""The law of the noise over its standard deviation. docs/extending.md shows how to add one."""
+
+from bayes_kernel.innovations.base import Innovation
+from bayes_kernel.innovations.normal import Normal
+from bayes_kernel.innovations.student import StudentT
+from bayes_kernel.priors import hyperparameter
+
+__all__ = ["Innovation", "Normal", "StudentT", "hyperparameter"]

@@ -1,23 +1,24 @@
 """The inputs of an error-correction model: (6) and (19) of Van Gestel et al. (2006)."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import CointegrationWarning, DataError, SettingError
-from bayes_kernel.inputs.recipe import lag_orders, lagged
+from bayes_kernel.inputs.paths import Paths
+from bayes_kernel.inputs.recipe import Recipe, lag_orders, lagged
 from bayes_kernel.series.cointegration import checked_significance, engle_granger, pacf_order
 from bayes_kernel.series.history import History
 from bayes_kernel.series.transforms import date_text
 
 
-class ErrorCorrectionInputs(BaseEstimator):
+class ErrorCorrectionInputs(Recipe):
     """The last distance from a long-run relation, and lags of the differences of every series.
 
     A recipe for `Forecaster(inputs=...)`, which is then fitted with `exog` in levels.
@@ -37,8 +38,6 @@ class ErrorCorrectionInputs(BaseEstimator):
     cointegrated_ : whether its test is significant. If not, `fit` gives a `CointegrationWarning`.
     lags_ : the lags in use.
     """
-
-    lead = 1
 
     def __init__(
         self,
@@ -87,7 +86,20 @@ class ErrorCorrectionInputs(BaseEstimator):
     def table(self, history: History) -> pd.DataFrame:
         """`residual`, the series' `lag_1`, `lag_2`, …, and `<column>_lag_1`, … for exog."""
         check_is_fitted(self)
-        series, exog = self._levels(history)
+        return self._table(*self._levels(history))
+
+    def along(self, history: History, paths: Paths) -> Iterator[Array]:
+        exog = self._logged(paths.exog(paths.horizon - 1))
+        # Every column is linear in the series, so each path adds its own to the table of zeros.
+        outside = self._table(pd.Series(0.0, exog.index), exog).to_numpy()[-paths.horizon :]
+        for row in outside:
+            levels = paths.levels(max(self.lags_, default=0) + 1)
+            levels, columns = np.log(levels) if self.log else levels, np.tile(row, (paths.count, 1))
+            columns[:, 0] += levels[:, -1]
+            columns[:, 1 : len(self.lags_) + 1] = np.diff(levels)[:, [-lag for lag in self.lags_]]
+            yield columns
+
+    def _table(self, series: pd.Series, exog: pd.DataFrame) -> pd.DataFrame:
         parts = [
             self.relation_.residual(series, exog).rename("residual"),
             lagged(series.diff(), self.lags_),
@@ -101,14 +113,16 @@ class ErrorCorrectionInputs(BaseEstimator):
                 "An error-correction model needs the series that this one is tied to. Pass their "
                 "levels as exog."
             )
-        unlogged = _columns("unlogged", self.unlogged, history.exog)
-        if not self.log:
-            return history.levels, history.exog
-        exog = history.exog.copy()
-        for name in exog.columns.difference(unlogged):
+        remedy, exog = "Use transform='diff' and log=False.", self._logged(history.exog)
+        return _logarithm(
+            history.levels, "The series", remedy
+        ) if self.log else history.levels, exog
+
+    def _logged(self, exog: pd.DataFrame) -> pd.DataFrame:
+        unlogged, exog = _columns("unlogged", self.unlogged, exog), exog.copy()
+        for name in exog.columns.difference(unlogged) if self.log else ():
             exog[name] = _logarithm(exog[name], repr(name), f"Pass unlogged=[{name!r}].")
-        remedy = "Use transform='diff' and log=False."
-        return _logarithm(history.levels, "The series", remedy), exog
+        return exog
 
 
 def _columns(setting: str, names: str | Sequence[str], exog: pd.DataFrame) -> list[str]:

@@ -3,17 +3,17 @@
 from typing import Self
 
 import pandas as pd
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel._support import limits
 from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import DataError
+from bayes_kernel.inputs.recipe import Recipe
 from bayes_kernel.series.history import History
 from bayes_kernel.series.transforms import RDP_DAYS, date_text
 
 
-class RDPInputs(BaseEstimator):
+class RDPInputs(Recipe):
     """The recipe of Cao and Tay's Table II, for `Forecaster(transform="rdp", inputs=...)`.
 
     `ema_100` is the price less its exponential moving average of `span` days. `rdp_5`, `rdp_10`

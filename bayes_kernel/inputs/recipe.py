@@ -1,27 +1,51 @@
 """How a history becomes the inputs of a regression."""
 
-from collections.abc import Sequence
-from typing import Protocol, Self
+from collections.abc import Iterator, Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from bayes_kernel._support import limits
+from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import SettingError
+from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.series.history import History
 
 
-class Inputs(Protocol):
-    """A recipe for `Forecaster(inputs=...)`. Its row t forecasts the value at t + `lead`."""
+class Recipe(BaseEstimator):
+    """Makes columns from what is known at each date. Its row t forecasts the value at t + `lead`.
 
-    lead: int
+    A subclass writes `table`, and `along` if it is to serve forecasts of several steps.
+    """
 
-    def fit(self, history: History, window: int | None) -> Self:
+    lead = 1
+
+    def fit(self, history: History, window: int | None = None) -> Self:
         """Learn what the recipe needs from the rows behind the last `window` targets."""
+        return self
 
     def table(self, history: History) -> pd.DataFrame:
         """A row for every date, from nothing later than that date; NaN until there is enough."""
+        raise NotImplementedError
+
+    def along(self, history: History, paths: Paths) -> Iterator[Array]:
+        """Yield, before each step, the newest row of the table on every path: (paths, columns)."""
+        raise SettingError(
+            f"{type(self).__name__} forecasts one step, because it has no method `along`. Use "
+            "horizon=1, or data at a lower frequency."
+        )
+
+    def default_horizon(self, history: History, steps: int) -> int:
+        """`steps` if paths need nothing but the series' own past, and otherwise the lead."""
+        alone = (
+            history.exog is None
+            and self.lead == 1
+            and getattr(type(self), "along", Recipe.along) is not Recipe.along
+        )
+        return steps if alone else self.lead
 
 
 def lag_orders(name: str, lags: int | Sequence[int]) -> list[int]:

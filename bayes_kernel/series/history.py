@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,15 @@ class History:
     """Everything known up to the last date. Row t of each field uses nothing later than t."""
 
     levels: pd.Series
-    values: pd.Series  # the transformed levels; NaN in the first rows
+    transform: str
     exog: pd.DataFrame | None  # the latest value of each input; NaN before its first
     doubts: tuple[str, ...] = ()  # each was also given as an AlignmentWarning
     calendar: str = "auto"  # of the dates to come: a market's code, "auto" or "none"
+
+    @cached_property
+    def values(self) -> pd.Series:
+        """The transformed levels; NaN in the first rows."""
+        return transformed(self.levels, self.transform)
 
     @classmethod
     def of(cls, series: Any, exog: Any, transform: str, past: "History | None" = None) -> "History":
@@ -46,7 +52,9 @@ class History:
             known.iloc[: len(past)] = past.exog.reindex(columns=known.columns).to_numpy()
             known = known.ffill()
         _warn_of(doubts)
-        return cls(levels, transformed(levels, transform), known, tuple(doubts))
+        history = cls(levels, transform, known, tuple(doubts))
+        history.values  # noqa: B018 (refuses now the levels that the transform cannot take)
+        return history
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -54,7 +62,9 @@ class History:
     def head(self, n_rows: int) -> "History":
         """What was known after the first `n_rows`."""
         exog = None if self.exog is None else self.exog.iloc[:n_rows]
-        return History(self.levels.iloc[:n_rows], self.values.iloc[:n_rows], exog)
+        head = History(self.levels.iloc[:n_rows], self.transform, exog)
+        vars(head)["values"] = self.values.iloc[:n_rows]
+        return head
 
     def _is_continued_by(self, index: pd.Index, doubts: list[str]) -> bool:
         own = self.levels.index

@@ -18,21 +18,21 @@ def tied_share(y: Array) -> float:
     return float(np.unique(y, return_counts=True)[1].max() / len(y))
 
 
-def bears_student_noise(y: Array) -> bool:
+def bears_heavy_tails(y: Array) -> bool:
     return _serious_share(y) <= _MOST
 
 
-def warn_of_ties(y: Array, student: bool) -> None:
-    """For a model of the noise's size or, if `student`, of its tails."""
+def warn_of_ties(y: Array, tails: str | None) -> None:
+    """For a model of the noise's size or, if `tails` names its law, of its tails."""
     share = _serious_share(y)
-    if share <= (_MISLEADING if student else _MOST):
+    if share <= (_MISLEADING if tails else _MOST):
         return
-    if not student:
+    if not tails:
         effect = "A model of the noise's size mistakes them for certainty"
     elif share <= _MOST:
-        effect = "Student-t noise narrows onto them"
+        effect = f"{tails} noise narrows onto them"
     else:
-        effect = "Student-t noise would collapse onto them, so normal noise is used in its place"
+        effect = f"{tails} noise would collapse onto them, so normal noise is used in its place"
     warnings.warn(
         f"{share:.0%} of the targets have one value. {effect}, and the bands may be too narrow. "
         "Use constant, normal noise, or data at a lower frequency.",

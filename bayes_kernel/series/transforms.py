@@ -48,6 +48,11 @@ def to_level(last_level: Array | float, change: Array, transform: str) -> Array:
     return last_level + change if transform == "diff" else change
 
 
+def lead_of(transform: str) -> int:
+    """A change over five days is partly known one day ahead, so it is forecast directly."""
+    return RDP_DAYS if transform == "rdp" else 1
+
+
 def holds_changes(series: pd.Series) -> bool:
     """Whether the values are returns or other changes, which have both signs and little memory."""
     values = series.dropna().to_numpy()

@@ -1,7 +1,7 @@
 """The only classes that a spec can name, and how a table becomes one of them."""
 
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from bayes_kernel import baselines
@@ -17,8 +17,10 @@ from bayes_kernel.estimators.wrappers.recency import RecencyWeighted
 from bayes_kernel.estimators.wrappers.robust import Robust
 from bayes_kernel.estimators.wrappers.sparse import Pruned
 from bayes_kernel.forecaster import Forecaster
+from bayes_kernel.inputs import Lags
 from bayes_kernel.inputs.error_correction import ErrorCorrectionInputs
 from bayes_kernel.inputs.rdp import RDPInputs
+from bayes_kernel.spec import parts
 from bayes_kernel.spec.values import arguments, checked, inside, kind_of, known
 
 FORECASTERS = {
@@ -45,7 +47,7 @@ REGRESSORS = {
     "TwoStageLSSVR": TwoStageLSSVR,
     "ValidationSearch": ValidationSearch,
 }
-RECIPES = {"ErrorCorrectionInputs": ErrorCorrectionInputs, "RDPInputs": RDPInputs}
+RECIPES = {"ErrorCorrectionInputs": ErrorCorrectionInputs, "Lags": Lags, "RDPInputs": RDPInputs}
 
 _NESTED: dict[str, Mapping[str, Any]] = {"estimator": REGRESSORS, "inputs": RECIPES}
 # Where a signature says Any, or names a class.
@@ -53,8 +55,17 @@ _ANNOTATIONS: dict[str, Any] = {
     "estimator": dict[str, Any],
     "inputs": dict[str, Any],
     "alternatives": list[dict[str, Any]],
-    "sigma": float | list[float],
+    "kernel": str | dict[str, Any],
+    "innovations": str | dict[str, Any],
+    **dict.fromkeys(("mu", "zeta", "tau"), float | dict[str, Any]),
+    **dict.fromkeys(("sigma", "beta"), float | list[float] | dict[str, Any]),
 }
+# What a table makes under each of these keys.
+_PARTS: dict[str, Callable[[Any, str], Any]] = {
+    "kernel": parts.kernel,
+    "innovations": parts.innovation,
+}
+_PARTS |= dict.fromkeys(("mu", "zeta", "sigma", "beta", "tau"), parts.prior)
 
 
 def built(
@@ -78,6 +89,9 @@ def built(
     given = arguments({k: v for k, v in table.items() if k != "kind"}, cls, place, _ANNOTATIONS)
     for key in _NESTED.keys() & given.keys():
         given[key] = built(given[key], _NESTED[key], inside(place, key))
+    for key in _PARTS.keys() & given.keys():
+        if isinstance(given[key], dict):
+            given[key] = _PARTS[key](given[key], inside(place, key))
     for n, other in enumerate(given.get("alternatives", ())):
         given["alternatives"][n] = built(other, REGRESSORS, inside(f"{place}.alternatives", n))
     if "stages" in given:

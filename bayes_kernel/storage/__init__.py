@@ -1,6 +1,5 @@
 """Saving and loading fitted models, without pickle. docs/files.md describes the format."""
 
-from collections.abc import Callable
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -13,9 +12,6 @@ from bayes_kernel.storage import archive
 from bayes_kernel.storage.trees import Decoder, Encoder
 
 __all__ = ["load", "save"]
-
-# MIGRATIONS[n] turns the tree of a model of format n into that of format n + 1.
-MIGRATIONS: dict[int, Callable[[Any], Any]] = {}
 
 
 def save(model: Any, path: PathLike) -> None:
@@ -40,9 +36,6 @@ def save(model: Any, path: PathLike) -> None:
 def load(path: PathLike) -> Any:
     """Read a model that `save` wrote, with this release or an earlier one. No code in it is run."""
     with archive.opened(path) as saved:
-        tree = saved.tree
-        for version in range(saved.version, archive.VERSION):
-            tree = MIGRATIONS[version](tree)
-        model = Decoder(saved.array)(tree)
+        model = Decoder(saved.array, saved.version)(saved.tree)
         check_is_fitted(model)
     return model

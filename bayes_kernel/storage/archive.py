@@ -15,7 +15,7 @@ from bayes_kernel._support import limits
 from bayes_kernel._support.files import PathLike, checked_path, naming_failures, replacing
 from bayes_kernel.errors import FileError, LimitError
 
-FORMAT, VERSION = "bayes_kernel model", 1
+FORMAT, VERSION = "bayes_kernel model", 2
 # Booleans, numbers, times and text: no objects and no records.
 PLAIN_KINDS = "biufcmMU"
 

@@ -1,22 +1,21 @@
 """A model as a tree of JSON values and numbered arrays, and back."""
 
-import dataclasses
-import inspect
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from bayes_kernel.errors import FileError, SettingError
-from bayes_kernel.storage import registry
+from bayes_kernel.storage import format_1, objects, registry
 from bayes_kernel.storage.archive import PLAIN_KINDS
 from bayes_kernel.storage.forms import BASIC_FORMS
 from bayes_kernel.storage.pandas_forms import PANDAS_FORMS
+from bayes_kernel.storage.part_forms import PART_FORMS
 from bayes_kernel.storage.posterior_form import POSTERIOR_FORM
 
-_FORMS = {form.tag: form for form in (*BASIC_FORMS, *PANDAS_FORMS, POSTERIOR_FORM)}
+_FORMS = {form.tag: form for form in (*BASIC_FORMS, *PANDAS_FORMS, POSTERIOR_FORM, *PART_FORMS)}
 # One of these that is held in two places is still one after loading.
 _WITH_IDENTITY = ("object", "generator", "random_state", "posterior")
 
@@ -57,8 +56,11 @@ class Encoder:
     def _composite(self, value: Any, place: str) -> dict[str, Any]:
         kind = type(value)
         if name := registry.name_of(kind):
-            state = {key: self(part, f"{place}.{key}") for key, part in _state(value).items()}
-            return {"type": "object", "class": name, "state": state}
+            return {"type": "object", "class": name} | {
+                section: {key: self(part, f"{place}.{key}") for key, part in parts.items()}
+                for section, parts in objects.taken_apart(name, value).items()
+                if parts or section == "arguments"
+            }
         for form in _FORMS.values():
             if form.fits(value):
                 parts = form.parts(value)
@@ -71,10 +73,10 @@ class Encoder:
 
 
 class Decoder:
-    """Called with a tree, gives its value."""
+    """Called with a tree of that format's `version`, gives its value."""
 
-    def __init__(self, array: Callable[[int], np.ndarray]) -> None:
-        self._array = cache(array)
+    def __init__(self, array: Callable[[int], np.ndarray], version: int) -> None:
+        self._array, self._version = cache(array), version
         self._seen: dict[int, Any] = {}
 
     def __call__(self, tree: Any) -> Any:
@@ -96,33 +98,17 @@ class Decoder:
         if tag == "array":
             return self._array(tree["number"])
         if tag == "object":
-            kind = registry.class_named(tree["class"])
-            return _restored(kind, {key: self(part) for key, part in tree["state"].items()})
+            sections = {
+                section: {key: self(part) for key, part in tree[section].items()}
+                for section in tree
+                if section in ("arguments", "state", "extra")
+            }
+            if self._version == 1:
+                return format_1.migrated(tree["class"], sections["state"])
+            return objects.put_together(tree["class"], sections)
         if tag not in _FORMS:
             raise FileError(
                 f"The file holds a {tag!r}, which this release does not know. Upgrade bayes_kernel."
             )
         parts = {key: self(part) for key, part in tree.items() if key not in ("type", "id")}
         return _FORMS[tag].build(**parts)
-
-
-def _state(value: Any) -> dict[str, Any]:
-    """What pickle would keep, less what a cached property can work out again."""
-    return {
-        name: part
-        for name, part in (value.__getstate__() or {}).items()
-        if not isinstance(getattr(type(value), name, None), cached_property)
-    }
-
-
-def _restored(kind: Any, state: dict[str, Any]) -> Any:
-    """An argument that was added after the file was saved takes its default."""
-    if dataclasses.is_dataclass(kind) and isinstance(kind, type):
-        return kind(**state)
-    arguments = inspect.signature(kind).parameters.values()
-    added = {
-        a.name: a.default for a in arguments if a.default is not a.empty and a.name not in state
-    }
-    model = kind.__new__(kind)
-    model.__setstate__(state | added)
-    return model

@@ -9,11 +9,12 @@ import pytest
 
 import bayes_kernel as bk
 from bayes_kernel.checking import marginals
+from bayes_kernel.checking.parts import part_rows
 from bayes_kernel.evidence.level1 import Solution
 from bayes_kernel.evidence.search.newton import climb
 from bayes_kernel.gp import compat
-from bayes_kernel.gp.algebra import covariance, dense
-from bayes_kernel.gp.model import ExactDensity
+from bayes_kernel.gp.algebra import dense
+from bayes_kernel.gp.algebra.exact import ExactDensity
 from tests.checking.test_crosscheck import NUTS, X, Y
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_kernel.errors.SamplingWarning")
@@ -102,16 +103,39 @@ def test_stored_draws_that_are_not_the_posteriors_are_caught(sampled, change, ro
     assert bk.crosscheck(copy.copy(model)).failures == ["mean of the draws that predictions use"]
 
 
-def test_a_wrong_width_convention_is_caught(monkeypatch):
-    monkeypatch.setattr(covariance, "length_scale", lambda sigma: sigma)
-    check = bk.crosscheck(bk.LSSVR(inference="map").fit(X, Y))
-    assert {"log density at the fit", "predictive mean", "MAP of log sigma"} <= set(check.failures)
+def with_wrong_formulas(monkeypatch):
+    """The width of scikit-learn's convention, and a Student-t that is not normalised."""
+    value, logpdf = bk.kernels.RBF._value, bk.innovations.StudentT.logpdf
+    monkeypatch.setattr(bk.kernels.RBF, "_value", lambda self, s: value(self, s / 2))
+    monkeypatch.setattr(bk.innovations.StudentT, "logpdf", lambda self, z: logpdf(self, z) + 1e-3)
+
+
+@pytest.mark.parametrize("y", [Y, np.random.default_rng(3).normal(size=60)], ids=["signal", "none"])
+def test_a_wrong_formula_that_both_routes_share_is_caught(monkeypatch, y):
+    with_wrong_formulas(monkeypatch)
+    check = bk.crosscheck(bk.LSSVR(innovations="student").fit(X, y))
+    assert {"kernel", "log density of the innovation"} <= set(check.failures)
     assert not check.passed and "FAILED" in repr(check)
 
 
-def test_a_wrong_width_convention_is_caught_without_any_signal(monkeypatch):
+def with_wider_kernels_in_pymc(monkeypatch):
+    honest = dense.DenseSystem.__init__
+
+    def wider(self, covariance, X, W):
+        honest(self, covariance, X / np.sqrt(2), W)
+
+    monkeypatch.setattr(dense.DenseSystem, "__init__", wider)
+
+
+def test_a_wrong_width_in_one_route_is_caught(monkeypatch):
+    with_wider_kernels_in_pymc(monkeypatch)
+    check = bk.crosscheck(bk.LSSVR(inference="map").fit(X, Y))
+    assert {"log density at the fit", "predictive mean", "MAP of log sigma"} <= set(check.failures)
+
+
+def test_a_wrong_width_in_one_route_is_caught_without_any_signal(monkeypatch):
     model = bk.LSSVR().fit(X, np.random.default_rng(3).normal(size=60))
-    monkeypatch.setattr(covariance, "length_scale", lambda sigma: sigma)
+    with_wider_kernels_in_pymc(monkeypatch)
     assert "log density at point 4" in bk.crosscheck(model).failures
 
 
@@ -147,7 +171,7 @@ def test_different_peaks_of_separate_widths_are_shown_and_a_slope_is_caught():
     check = bk.crosscheck(copy.copy(model))
     assert check.passed, check
     assert "log density at the MAP, on different peaks" in check.table.index
-    model.point_ = replace(model.point_, zeta=2 * model.zeta_)
+    model.point_ = model.point_.replaced(zeta=2 * model.zeta_)
     assert bk.crosscheck(copy.copy(model)).failures == ["log density at PyMC's peak"]
 
 
@@ -241,4 +265,8 @@ def test_no_judged_row_is_left_without_a_fault(monkeypatch):
     evidence = Solution.log_evidence.func
     monkeypatch.setattr(Solution, "log_evidence", property(lambda self: evidence(self) + 0.01))
     failed = kinds(bk.crosscheck(model).failures + stuck)
+    with_wrong_formulas(monkeypatch)
+    failed |= {
+        row.check for row in part_rows(wrong.problem_, wrong.point_) if row.verdict == "FAIL"
+    }
     assert judged | {"Pareto k of the surrogate's weights"} == failed

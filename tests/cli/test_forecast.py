@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import bayes_kernel as bk
-from bayes_kernel.gp.model import ExactDensity
+from bayes_kernel.gp.algebra.exact import ExactDensity
 
 QUICK = ("--inference", "evidence", "--volatility", "constant", "--lags", 1, "--horizon", 2)
 pytestmark = pytest.mark.usefixtures("unrendered")
@@ -142,7 +142,7 @@ def test_a_european_file_with_an_awkward_name_gives_the_same_forecast(run, quote
         ("--seed -1", "--seed must be"),
         ("--inference mcmc", "--inference mcmc is not known"),
         ("--volatility garch", "--volatility garch is not known"),
-        ("--kernel tanh", "--kernel tanh is not known"),
+        ("--kernel tanh", "--kernel tanh has no evidence"),
         ("--exog Other --horizon 5", "Use --horizon 1"),
         ("--exog Close", "inputs already"),
         ("--encoding nope", "Give --encoding a name"),

@@ -142,7 +142,7 @@ def test_jitter_is_relative_and_reported():
     ("settings", "message"),
     [
         ({"mu": -1}, "mu must be a positive"),
-        ({"sigma": [1, 2, 3]}, "3 widths"),
+        ({"sigma": [1, 2, 3]}, "3 values"),
         ({"kernel": "linear", "sigma": 1}, "no width"),
         ({"inference": "mcmc"}, "'nuts'"),
         ({"rank": 0}, "rank must be"),

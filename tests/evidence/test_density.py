@@ -5,17 +5,36 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bayes_kernel import priors
 from bayes_kernel.evidence import solve
 from bayes_kernel.evidence.density import log_posterior, posterior_slope
-from bayes_kernel.problem import NoiseDesign
-from tests.cases import problem_of, wave
+from tests.cases import noise_design, problem_of, wave
 
 
 @settings(max_examples=80)
 @given(
     seed=st.integers(0, 10_000),
-    kernel=st.sampled_from(["rbf", "matern32", "matern52", "linear", "poly"]),
-    fixed=st.sampled_from([{}, {"mu": 2.0}, {"zeta": 5.0}]),
+    kernel=st.sampled_from(
+        [
+            "rbf",
+            "matern32",
+            "matern52",
+            "linear",
+            "poly",
+            "periodic",
+            "rational_quadratic",
+            "rbf + linear * periodic",
+        ]
+    ),
+    fixed=st.sampled_from(
+        [
+            {},
+            {"mu": 2.0},
+            {"zeta": 5.0},
+            {"mu": priors.Normal(1.0, 0.5)},
+            {"mu": priors.Flat(-9.0, 9.0)},
+        ]
+    ),
     ard=st.booleans(),
     joint=st.booleans(),
     student=st.booleans(),
@@ -32,7 +51,7 @@ def test_the_gradient_matches_finite_differences(
     )
     if joint:
         basis = rng.normal(size=(30, 3)) / 2
-        design = NoiseDesign(X[:, :2], np.full(2, 0.5), basis, np.array([4, 2, 1]), 0.5, 1, 2, 3)
+        design = noise_design(X[:, :2], np.full(2, 0.5), basis, np.array([4, 2, 1]), 0.5, 1, 2, 3)
         problem = replace(problem, noise=design)
     theta = rng.normal(0.3, 0.3, problem.n_free)
     local = posterior_slope(solve(problem, problem.point(theta)), theta)

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,7 +11,7 @@ from bayes_kernel.evidence import solve
 from bayes_kernel.problem import Hyperparameters
 from tests.cases import kriging, problem_of, rbf, wave
 
-POINT = Hyperparameters(2.0, 20.0, np.array([1.5]))
+POINT = Hyperparameters(mu=2.0, zeta=20.0, sigma=1.5)
 WEIGHTS = np.linspace(0.3, 3, 60)
 NEW = wave(9, seed=5)[0]
 
@@ -46,7 +44,7 @@ def test_a_quadratic_kernel_matches_the_primal_problem(n, zeta, rtol):
     inverse = np.linalg.pinv(augmented, rcond=1e-15)
     mean = features(NEW) @ inverse[:, :n] @ (np.sqrt(zeta) * y)
     variance = ((features(NEW) @ inverse) ** 2).sum(axis=1)
-    solution = solve(problem_of(X, y, "poly"), Hyperparameters(2.0, zeta, np.ones(1)))
+    solution = solve(problem_of(X, y, "poly"), Hyperparameters(mu=2.0, zeta=zeta, sigma=1.0))
     np.testing.assert_allclose(solution.moments(NEW), (mean, variance), rtol=rtol)
 
 
@@ -77,7 +75,7 @@ def test_leave_one_out_equals_refits_and_d_eff_the_trace_of_the_smoother():
 def test_student_noise_gives_the_posterior_mode():
     X, y = wave(25)
     y[3] += 4
-    solution = solve(problem_of(X, y, student=True), replace(POINT, nu=4.0))
+    solution = solve(problem_of(X, y, student=True), POINT.replaced(nu=4.0))
     root = np.linalg.cholesky(rbf(X, X, 1.5) / 2 + 1e-12 * np.eye(25))
 
     def cost(free):
@@ -87,14 +85,14 @@ def test_student_noise_gives_the_posterior_mode():
     best = optimize.minimize(cost, np.r_[3.0, np.zeros(25)], tol=1e-9).x
     np.testing.assert_allclose(solution.mean(X), root @ best[1:] + best[0], atol=1e-5)
     normal = solve(problem_of(X, y), POINT).log_evidence
-    nearly_normal = solve(problem_of(X, y, student=True), replace(POINT, nu=1e9)).log_evidence
+    nearly_normal = solve(problem_of(X, y, student=True), POINT.replaced(nu=1e9)).log_evidence
     assert nearly_normal == pytest.approx(normal, abs=1e-3)
 
 
 @given(seeds, kernels, logs, logs, st.floats(-1, 2))
 def test_support_values_sum_to_zero_and_variances_are_not_negative(seed, kernel, a, b, c):
     X, y = wave(30, seed=seed)
-    point = Hyperparameters(np.exp(a), np.exp(b), np.exp([c]))
+    point = Hyperparameters(mu=np.exp(a), zeta=np.exp(b), sigma=np.exp(c))
     solution = solve(problem_of(X, y, kernel), point)
     size = np.abs(solution.alpha).sum()
     assert abs(solution.alpha.sum()) < 1e-8 * size
@@ -107,7 +105,7 @@ def test_support_values_sum_to_zero_and_variances_are_not_negative(seed, kernel,
 def test_the_solution_follows_a_shift_and_a_scale_of_the_target(seed, kernel, log_scale, shift):
     (X, y), scale = wave(30, seed=seed), np.exp(log_scale)
     plain = solve(problem_of(X, y, kernel), POINT)
-    point = replace(POINT, mu=POINT.mu / scale**2, zeta=POINT.zeta / scale**2)
+    point = POINT.replaced(mu=POINT.mu / scale**2, zeta=POINT.zeta / scale**2)
     moved = solve(problem_of(X, scale * (y + shift), kernel), point)
     np.testing.assert_allclose(moved.mean(NEW) / scale - shift, plain.mean(NEW), atol=1e-9)
     np.testing.assert_allclose(moved.moments(NEW)[1] / scale**2, plain.moments(NEW)[1], rtol=1e-8)

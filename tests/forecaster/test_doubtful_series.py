@@ -10,7 +10,6 @@ from sklearn.base import clone
 import bayes_kernel as bk
 from bayes_kernel.baselines import GARCH, BackPropagation, RandomWalk, RBFNetwork
 from bayes_kernel.errors import ConstantInputWarning, JumpWarning, TiedTargetsWarning
-from bayes_kernel.evidence import noise
 from tests.cases import garch_prices, wave
 
 SP500 = bk.datasets.sp500()
@@ -73,8 +72,10 @@ def test_student_noise_warns_of_many_zero_returns(share, volatility):
 
 
 def test_mostly_zero_returns_get_calibrated_bands_with_no_long_search(monkeypatch):
-    prices, calls, score = thinly_traded(0.69, 2300), [], noise.student_score
-    monkeypatch.setattr(noise, "student_score", lambda *given: calls.append(1) or score(*given))
+    prices, calls, score = thinly_traded(0.69, 2300), [], bk.innovations.StudentT.score
+    monkeypatch.setattr(
+        bk.innovations.StudentT, "score", lambda *given: calls.append(1) or score(*given)
+    )
     with pytest.warns(TiedTargetsWarning, match="normal noise is used"):
         model = bk.Forecaster(innovations="student").fit(prices[:300])
     # An ordinary fit takes some hundreds of these steps.

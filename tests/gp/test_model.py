@@ -1,17 +1,18 @@
 from dataclasses import replace
 
 import numpy as np
-import pymc as pm
 import pytest
 from scipy import optimize, stats
 
+from bayes_kernel import kernels, priors
 from bayes_kernel.errors import SettingError
+from bayes_kernel.gp import counterparts
 from bayes_kernel.gp.algebra import fixed_size
-from bayes_kernel.gp.algebra.covariance import Covariance
+from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.gp.algebra.noise import NoiseModel
-from bayes_kernel.gp.algebra.ops import INTERPRETED
-from bayes_kernel.gp.model import ExactDensity, build_model
-from bayes_kernel.kernels import Kernel
+from bayes_kernel.gp.algebra.ops import INTERPRETED, constant, with_numpy_products
+from bayes_kernel.gp.model import build_model
+from bayes_kernel.priors.conversion import as_prior
 
 VARIANTS = [
     {},
@@ -22,6 +23,11 @@ VARIANTS = [
     {"rank": 12, "ard": True, "student": True, "joint": True},
     {"joint": True, "student": True, "mu": 2.0},
     {"joint": True, "student": True, "zeta": 9.0, "sigma": np.array([1.0, 2.0])},
+    {"kernel": "rational_quadratic + linear * periodic", "ard": True, "student": True},
+    {"kernel": "matern32 + rbf", "rank": 10, "rbf_mu": priors.Flat(-5.0, 5.0)},
+    {"joint": True, "student": True, "tau": 0.3, "beta": np.array([0.1, 0.2]), "nu": 5.0},
+    {"student": True, "mu": as_prior("mu", stats.gamma(2), priors.POSITIVE), "ard": True}
+    | {"sigma": as_prior("sigma", stats.uniform(1, 3), priors.POSITIVE)},
 ]
 
 
@@ -29,23 +35,18 @@ def somewhere(problem):
     return np.random.default_rng(1).uniform(0.2, 1.0, problem.n_free)
 
 
-@pytest.mark.parametrize(
-    ("name", "theirs"),
-    [
-        ("rbf", lambda ls: pm.gp.cov.ExpQuad(2, ls=ls)),
-        ("matern32", lambda ls: pm.gp.cov.Matern32(2, ls=ls)),
-        ("matern52", lambda ls: pm.gp.cov.Matern52(2, ls=ls)),
-    ],
-)
-def test_the_kernels_are_pymcs_at_the_converted_length_scale(name, theirs):
-    X, sigma = np.random.default_rng(0).normal(size=(9, 2)), np.array([0.7, 2.0])
-    expected = theirs(sigma / np.sqrt(2))(X).eval(mode=INTERPRETED)
-    np.testing.assert_allclose(Covariance(Kernel(name), sigma)(X, X), expected, atol=1e-9)
+@pytest.mark.parametrize("kind", counterparts.KERNELS)
+def test_the_kernels_are_pymcs_at_the_converted_length_scale(kind):
+    X, kernel = np.random.default_rng(0).normal(size=(9, 2)), kind() * kernels.RBF() + kind()
+    values = {name: 0.7 + k / 3 for k, name in enumerate(kernel.hyperparameters())}
+    graph = counterparts.kernel_matrix(kernel, {n: constant(v) for n, v in values.items()}, X, X)
+    expected = with_numpy_products(graph).eval(mode=INTERPRETED)
+    np.testing.assert_allclose(kernel.with_values(values)(X), expected, atol=1e-9)
 
 
-def test_the_tanh_kernel_is_refused():
+def test_the_tanh_kernel_is_refused(simulated):
     with pytest.raises(SettingError, match="positive semi-definite"):
-        Covariance(Kernel("tanh"), np.ones(1))
+        build_model(simulated(kernel="tanh"))
 
 
 def test_the_evidence_is_the_density_of_the_contrasts(simulated):
@@ -108,7 +109,9 @@ def test_the_student_evidence_follows_its_definition_in_the_primal(simulated):
 
 def test_the_models_variables(simulated):
     model = build_model(problem := simulated(joint=True, student=True, ard=True))
-    assert [variable.name for variable in model.free_RVs] == list(problem.coordinates)
+    assert [variable.name for variable in model.free_RVs] == [
+        v.label for v in problem.variables.values()
+    ]
     assert {v.name for v in model.deterministics} == {"mu", "zeta", "sigma", "gamma", "tau", "nu"}
     assert model["sigma"].ndim == 1
     assert build_model(simulated())["sigma"].ndim == 0

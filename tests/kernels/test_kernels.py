@@ -1,31 +1,93 @@
+import dataclasses
+
 import numpy as np
+import pandas as pd
 import pytest
-from sklearn.gaussian_process import kernels
+from numpy.testing import assert_allclose
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process import kernels as theirs
 from sklearn.metrics import pairwise
 
-from bayes_kernel.kernels import Kernel
+import bayes_kernel as bk
+from bayes_kernel.errors import SettingError
+from bayes_kernel.kernels.conversion import named_kernel
+from bayes_kernel.kernels.covariance import Covariance
 from tests.cases import wave
 
+K = bk.kernels
 A, B = wave(7, 3)[0], wave(5, 3, seed=1)[0]
 LENGTH = 1.7 / np.sqrt(2)
-PEERS = {
-    "rbf": kernels.RBF(LENGTH),
-    "matern32": kernels.Matern(LENGTH, nu=1.5),
-    "matern52": kernels.Matern(LENGTH, nu=2.5),
-    "linear": pairwise.linear_kernel,
-    "poly": lambda a, b: pairwise.polynomial_kernel(a, b, degree=2, gamma=1.7**-2),
-    "tanh": lambda a, b: pairwise.sigmoid_kernel(a, b, gamma=1.7**-2),
-}
+PEERS = [
+    (K.RBF(1.7), theirs.RBF(LENGTH)),
+    (K.Matern32(1.7), theirs.Matern(LENGTH, nu=1.5)),
+    (K.Matern52(1.7), theirs.Matern(LENGTH, nu=2.5)),
+    (K.RationalQuadratic(1.7, 0.6), theirs.RationalQuadratic(LENGTH, 0.6)),
+    (
+        K.Periodic(0.5, 1.3, inputs=1),
+        lambda a, b: theirs.ExpSineSquared(0.5**0.5, 1.3)(a[:, [1]], b[:, [1]]),
+    ),
+    (K.Linear(), pairwise.linear_kernel),
+    (K.Polynomial(1.7), lambda a, b: pairwise.polynomial_kernel(a, b, degree=2, gamma=1.7**-2)),
+    (named_kernel("tanh").at(sigma=1.7), lambda a, b: pairwise.sigmoid_kernel(a, b, gamma=1.7**-2)),
+    (
+        (K.RBF(1.7, mu=4) + K.Linear()) * K.Matern32(1.7, mu=0.5),
+        (0.25 * theirs.RBF(LENGTH) + theirs.DotProduct(0)) * 2.0 * theirs.Matern(LENGTH),
+    ),
+]
 
 
-@pytest.mark.parametrize("name", PEERS)
-def test_kernel_matches_scikit_learn(name):
-    kernel, peer = Kernel(name), PEERS[name]
-    np.testing.assert_allclose(kernel(A, B, 1.7), peer(A, B), atol=1e-13)
-    np.testing.assert_allclose(kernel.diagonal(A, 1.7), np.diag(peer(A, A)), atol=1e-13)
-    np.testing.assert_allclose(kernel.columns(A, 1.7)(2), peer(A, A)[2], atol=1e-13)
+@pytest.mark.parametrize(("kernel", "peer"), PEERS, ids=[repr(kernel) for kernel, _ in PEERS])
+def test_a_kernel_matches_scikit_learn(kernel, peer):
+    assert_allclose(kernel(A, B), peer(A, B), atol=1e-13)
+    assert_allclose(Covariance.of(kernel).diagonal(A), np.diag(peer(A, A)), atol=1e-13)
 
 
-def test_an_unknown_kernel_is_named_with_the_choices():
-    with pytest.raises(ValueError, match=r"'gauss'.*'rbf'"):
-        Kernel("gauss")
+def test_kernels_are_values():
+    kernel = (K.RBF([1, 2]) + K.Linear(inputs="a")) * K.Periodic(period=7)
+    assert repr(kernel) == "(RBF(sigma=[1, 2]) + Linear(inputs=['a'])) * Periodic(period=7)"
+    assert named_kernel("rbf + rbf*periodic") == sum([K.RBF(), K.RBF() * K.Periodic()]) != kernel
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        K.RBF().sigma = 1
+    with pytest.raises(SettingError, match="mu=1/c"):
+        2.0 * K.RBF()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"kernel": "gauss"}, r"'gauss'.*'rbf'"),
+        ({"kernel": K.RBF(inputs=["rate"])}, r"'rate' is not a column.*\['a', 'b'\]"),
+        ({"kernel": "rbf + linear", "sigma": 1.0}, "no single sigma"),
+        ({"kernel": K.RBF(2.0), "sigma": 1.0}, "Give it once"),
+        ({"kernel": K.RBF([1.0, 2.0], inputs="a")}, "2 values"),
+        ({"kernel": theirs.Matern(nu=0.5)}, "Matern kernel.*nu=1.5"),
+        ({"kernel": theirs.RBF() + theirs.PairwiseKernel()}, "PairwiseKernel"),
+        ({"kernel": theirs.RBF() + theirs.WhiteKernel(0.1, "fixed")}, "zeta=10"),
+        ({"kernel": theirs.ExpSineSquared()}, "ExpSineSquared"),
+    ],
+)
+def test_a_kernel_that_cannot_be_used_is_refused_by_name(settings, message):
+    X, y = wave(20)
+    with pytest.raises(SettingError, match=message):
+        bk.LSSVR(**settings).fit(pd.DataFrame(X, columns=["a", "b"]), y)
+
+
+def test_a_fixed_kernel_of_scikit_learn_gives_its_predictions_in_the_users_units():
+    X, y = wave(40, 1)
+    X, fixed = 30 * X + 500, {"length_scale_bounds": "fixed"}
+    season = theirs.ExpSineSquared(1.2, 25.0, periodicity_bounds="fixed", **fixed)
+    kernel = theirs.ConstantKernel(2.0, "fixed") * theirs.RBF(40.0, **fixed)
+    kernel += theirs.ConstantKernel(0.1, "fixed") * season * theirs.Matern(90.0, **fixed)
+    kernel += theirs.ConstantKernel(1e7, "fixed")
+    peer = GaussianProcessRegressor(kernel, alpha=0.04).fit(X, y)
+    ours = bk.LSSVR(kernel, zeta=25).fit(X, y).predict_dist(X + 7)
+    assert_allclose([ours.mean, ours.model_sd], peer.predict(X + 7, return_std=True), atol=1e-5)
+
+
+def test_a_free_kernel_of_scikit_learn_is_inferred_within_any_bounds_of_its_own():
+    X, y = wave()
+    free = bk.LSSVR(1.0 * theirs.RBF([1.0, 1.0]) + theirs.WhiteKernel()).fit(X, y)
+    assert_allclose(free.sigma_, bk.LSSVR(ard=True).fit(X, y).sigma_)
+    with pytest.warns(bk.errors.PriorWarning):
+        held = bk.LSSVR(theirs.RBF(0.1, (0.01, 0.2)), zeta=25, standardize=False).fit(X, y)
+    assert held.sigma_ == pytest.approx(0.2 * np.sqrt(2))

@@ -140,3 +140,29 @@ def test_like_merges_nested_tables_until_the_kind_changes(load):
     assert repr(n.estimator) == repr(RecencyWeighted(LSSVR(sigma=3), rate=2))
     assert (repr(o.estimator), o.lags) == ("LSSVR()", 4)
     assert [model.protocol.update for model in spec.models.values()] == [None, 5, 5]
+
+
+PARTS = """kind = "Forecaster"
+[models.m.estimator]
+kind = "LSSVR"
+zeta = { prior = "gamma", a = 2, scale = 1e4 }
+innovations = { kind = "StudentT", nu = 5 }
+kernel.sum = [
+    "linear",
+    { product = ["rbf", { kind = "Periodic", inputs = "lag_1", period = { prior = "expon" } }] },
+]
+"""
+
+
+def test_kernels_innovations_and_priors_are_tables(load):
+    estimator = load(model=PARTS).models["m"].model.estimator
+    shown = "Linear() + RBF() * Periodic(period=expon(), inputs=['lag_1'])"
+    assert (repr(estimator.kernel), estimator.innovations.nu) == (shown, 5)
+    assert estimator.zeta.mean() == 2e4
+    for old, new, message in (
+        ('"gamma"', '"gama"', "Did you mean 'gamma'"),
+        ("a = 2, ", "", r"zeta\.a' is missing"),
+        ("period =", "perod =", r"kernel\.sum\[2\]\.product\[2\].*'period'"),
+    ):
+        with pytest.raises(SettingError, match=message):
+            load(model=PARTS.replace(old, new))

@@ -10,7 +10,7 @@ import pytest
 from bayes_kernel import storage
 from bayes_kernel._support import limits
 from bayes_kernel.errors import BayesKernelError, FileError, LimitError
-from bayes_kernel.storage import archive, load
+from bayes_kernel.storage import load
 from tests.storage.make_format_1 import FOLDER, predictions
 
 SAMPLE = FOLDER / "forecaster.bk"
@@ -61,8 +61,8 @@ def test_an_absent_file(tmp_path):
     ("edit", "message"),
     [
         (
-            lambda m: m.update(version=2, written_by="9.0"),
-            r"format 2, from bayes_kernel 9.0.*Upgrade",
+            lambda m: m.update(version=3, written_by="9.0"),
+            r"format 3, from bayes_kernel 9.0.*Upgrade",
         ),
         (lambda m: m.update(format="other"), "not a model"),
         (lambda m: m["model"].update({"class": "collections.Counter"}), "does not have"),
@@ -94,20 +94,12 @@ def test_the_unpacked_size_must_fit_in_memory(tmp_path, monkeypatch):
         load(path)
 
 
-def test_older_files_pass_through_each_migration_and_gain_new_defaults(monkeypatch):
-    def second(tree):
-        del tree["state"]["kernel"]
-        tree["state"]["paths"] = 100
-        return tree
-
-    def third(tree):
-        tree["state"]["paths"] *= 3
-        return tree
-
-    monkeypatch.setattr(archive, "VERSION", 3)
-    monkeypatch.setattr(storage, "MIGRATIONS", {1: second, 2: third})
-    model = load(SAMPLE)
-    assert (model.paths, model.kernel) == (300, "rbf")
+def test_an_older_file_gains_new_arguments_and_keeps_what_a_user_attached(tmp_path):
+    older = load(SAMPLE.with_name("heteroskedastic.bk"))
+    assert (older.beta, older.tau) == (None, None)
+    older.note = "mine"
+    storage.save(older, tmp_path / "again")
+    assert load(tmp_path / "again").note == "mine"
 
 
 def test_damage_is_refused_or_changes_nothing(tmp_path):

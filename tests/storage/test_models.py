@@ -19,10 +19,11 @@ from bayes_kernel.errors import SettingError
 from bayes_kernel.storage import registry
 from bayes_kernel.storage.forms import BASIC_FORMS
 from bayes_kernel.storage.pandas_forms import PANDAS_FORMS
+from bayes_kernel.storage.part_forms import PART_FORMS
 from bayes_kernel.storage.posterior_form import POSTERIOR_FORM
+from tests.storage import make_format_1, make_format_2
 from tests.storage.make_format_1 import (
     FOLDER,
-    cases,
     containers,
     fitted,
     later_states,
@@ -31,11 +32,13 @@ from tests.storage.make_format_1 import (
     predictions,
     regression,
 )
+from tests.storage.make_format_2 import cases
 
+EXPECTED_2 = json.loads((make_format_2.FOLDER / "predictions.json").read_text())
 EXPECTED = json.loads((FOLDER / "predictions.json").read_text())
 # Bases, and the adapters that a backtest puts round a model.
 NEVER_SAVED = {"BaseForecaster", "FixedRival", "KernelRegressor", "Rival", "Wrapper"}
-NEVER_SAVED |= {"Recorded", "Refitted"}
+NEVER_SAVED |= {"OfShocks", "Recipe", "Recorded", "Refitted"}
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +113,7 @@ print(json.dumps([predictions(model), bk.crosscheck(model).table.to_dict("split"
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_files_of_format_1_still_open(name):
+def test_files_of_format_1_still_open(name, tmp_path):
     model = bk.load(FOLDER / f"{name}.bk")
     expected = list(EXPECTED[name])
     if name in ("forecaster_student", "forecaster_two_stage"):
@@ -120,11 +123,31 @@ def test_files_of_format_1_still_open(name):
         parts = mean, given.model_variances, given.noise_variances, given.dof
         expected[2] = Predictive(*parts, convolved=True).quantile(0.025)[0]
     np.testing.assert_allclose(predictions(model), expected, rtol=1e-7)
+    bk.save(model, tmp_path / "migrated")
+    np.testing.assert_allclose(predictions(bk.load(tmp_path / "migrated")), expected, rtol=1e-7)
+    assert b'"extra"' not in (tmp_path / "migrated").read_bytes()
     if name.startswith("posterior"):
         assert model.idata_.posterior["sigma"].shape == (2, 50)
 
 
-def test_every_model_of_the_package_is_registered_and_has_a_file_of_format_1():
+@pytest.mark.parametrize("name", EXPECTED_2)
+def test_files_of_format_2_still_open(name):
+    model = bk.load(make_format_2.FOLDER / f"{name}.bk")
+    np.testing.assert_allclose(predictions(model), EXPECTED_2[name], rtol=1e-7)
+
+
+def test_every_model_declares_all_its_state(models):
+    assert [path.name for path in models if b'"extra"' in path.read_bytes()] == []
+
+
+def test_loaded_parts_and_priors_fit_again_as_they_did(models):
+    for path, model in models.items():
+        if path.name in make_format_2.parts():
+            again = fitted(bk.load(path), make_format_2.parts()[path.name][1])
+            np.testing.assert_allclose(predictions(again), predictions(model), rtol=1e-6)
+
+
+def test_every_model_of_the_package_is_registered_and_has_a_file():
     found = set()
     for module in pkgutil.walk_packages(bk.__path__, "bayes_kernel."):
         if module.name.split(".")[1] not in ("__main__", "cli", "gp", "report"):
@@ -132,10 +155,11 @@ def test_every_model_of_the_package_is_registered_and_has_a_file_of_format_1():
             found |= {kind for _, kind in classes if kind.__module__ == module.name}
     public = {kind for kind in found if issubclass(kind, BaseEstimator) and kind.__name__[0] != "_"}
     assert {kind.__name__ for kind in public if not registry.name_of(kind)} == NEVER_SAVED
-    kept = b"".join((FOLDER / f"{name}.bk").read_bytes() for name in EXPECTED)
-    assert [name for name in registry.PLACES if f'"class": "{name}"'.encode() not in kept] == []
-    assert {"posterior_arviz_0", "posterior_arviz_1", *cases(), *later_states()} == set(EXPECTED)
-    forms = [form.tag for form in (*BASIC_FORMS, *PANDAS_FORMS, POSTERIOR_FORM)]
+    kept = b"".join(path.read_bytes() for path in make_format_2.FOLDER.glob("*.bk"))
+    assert [name for name in registry.CLASSES if f'"class": "{name}"'.encode() not in kept] == []
+    older = {"posterior_arviz_0", "posterior_arviz_1", *make_format_1.cases(), *later_states()}
+    assert (older, {"posterior", *cases()}) == (set(EXPECTED), set(EXPECTED_2))
+    forms = [form.tag for form in (*BASIC_FORMS, *PANDAS_FORMS, POSTERIOR_FORM, *PART_FORMS)]
     assert [tag for tag in forms if f'"type": "{tag}"'.encode() not in kept] == []
 
 

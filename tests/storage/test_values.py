@@ -15,7 +15,7 @@ def round_trip(value):
     encoder = Encoder()
     text = json.dumps(encoder(value, "value"), allow_nan=False)
     assert not any(array.dtype.hasobject for array in encoder.arrays)
-    return Decoder(lambda number: encoder.arrays[number].copy())(json.loads(text))
+    return Decoder(lambda number: encoder.arrays[number].copy(), 2)(json.loads(text))
 
 
 def test_plain_values_keep_their_types():

@@ -1,9 +1,9 @@
 """What the LS-SVM estimators share, once their problem is stated."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,33 +11,41 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel._support import limits
-from bayes_kernel._support.arrays import Array, row_blocks
+from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.display import ShowsSummary
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.errors import ConvergenceWarning, JitterWarning
-from bayes_kernel.estimators._core.draws import FACTOR_BUDGET, Draws, factor_size
+from bayes_kernel.estimators._core.conflict import contradicted_priors
+from bayes_kernel.estimators._core.draws import Draws
 from bayes_kernel.estimators._core.inference import infer
-from bayes_kernel.estimators._core.inputs import Scaling, column_labels
+from bayes_kernel.estimators._core.inputs import Scaling, checked_inputs, column_labels
+from bayes_kernel.estimators._core.prediction import Predictor
 from bayes_kernel.estimators._core.rows import Rows
 from bayes_kernel.estimators._core.status import status_of
 from bayes_kernel.evidence.level1 import Solution, solve
-from bayes_kernel.evidence.noise import variance_at
 from bayes_kernel.evidence.systems.fixed_size import unexplained_share
-from bayes_kernel.evidence.systems.rolling import rolling_moments
+from bayes_kernel.innovations import Innovation
+from bayes_kernel.innovations.laws import as_innovation
+from bayes_kernel.kernels import Kernel
 from bayes_kernel.predictive import Predictive
-from bayes_kernel.problem import Hyperparameters, NoiseDesign, Problem
+from bayes_kernel.priors import Prior
+from bayes_kernel.problem import Hyperparameters, Problem
+from bayes_kernel.problem.variables import gamma_of
 from bayes_kernel.series.ties import tied_share, warn_of_ties
-
-# The offset and the noise design of some of the rows that are being predicted.
-NoiseRows = Callable[[Any], tuple[Array, NoiseDesign | None]]
 
 
 class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
     """`problem_` is what the hyperparameters were inferred from, and `point_` its MAP point."""
 
+    # What a wrapper shows as its own.
+    _results: ClassVar[tuple[str, ...]] = (
+        *("mu_", "zeta_", "sigma_", "nu_", "kernel_", "innovations_", "priors_", "intercept_"),
+        *("dual_coef_", "d_eff_", "log_evidence_", "status_", "diagnostics_", "idata_", "model_"),
+    )
+
     standardize: bool
     inference: str
-    innovations: str
+    innovations: str | Innovation
     scaling_: Scaling
     problem_: Problem
     point_: Hyperparameters
@@ -60,12 +68,14 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         self.diagnostics_ = inferred.diagnostics | {"merged_rows": rows.n_merged}
         if (held := self.scaling_.held) is not None:
             self.diagnostics_["constant_inputs"] = column_labels(self, ~np.isnan(held))
-        student = self.innovations == "student"
-        if problem.noise is not None or student:
+        if contradicted := contradicted_priors(inferred.solution):
+            self.diagnostics_["contradicted_priors"] = contradicted
+        asked = as_innovation(self.innovations)
+        if problem.noise is not None or not asked.conjugate:
             self.diagnostics_["tied_share"] = tied_share(problem.y)
-            warn_of_ties(problem.y, student)
+            warn_of_ties(problem.y, None if asked.conjugate else asked.title)
         if problem.landmarks is not None:
-            share = unexplained_share(problem.kernel, problem.X, problem.landmarks, point.sigma)
+            share = unexplained_share(problem.covariance(point), problem.X, problem.landmarks)
             self.diagnostics_["approximation_error"] = share
         self._cache = {"inferred": inferred.solution}
         self._solve_level1(level1, rows)
@@ -81,17 +91,16 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         self._cache["level1"] = solution
         self.dual_coef_ = solution.alpha[rows.home] * rows.share
         self.intercept_ = solution.bias
-        if not self.standardize and not solution.problem.kernel.has_width:
-            slopes = solution.fit.coefficients @ solution.system.anchors
-            self.intercept_ -= float(self.scaling_.centre @ slopes)
+        if self._origin.any():
+            self.intercept_ = solution.mean(self._origin).item()
         jitter = solution.system.jitter / float(solution.noise_variance.min())
         solved = solution.at_mode and getattr(solution.system, "converged", True)
         converged = self.diagnostics_["converged"] and solved
         self.diagnostics_ = self.diagnostics_ | {"jitter": jitter, "converged": converged}
         if not solution.at_mode:
             warnings.warn(
-                "The search for the fit under Student-t noise stopped before it converged. "
-                "Check the targets for wild values, or use normal noise.",
+                f"The search for the fit under {solution.innovation.title} noise stopped before it "
+                "converged. Check the targets for wild values, or use normal noise.",
                 ConvergenceWarning,
                 stacklevel=4,
             )
@@ -102,6 +111,12 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
                 JitterWarning,
                 stacklevel=4,
             )
+
+    @property
+    def _origin(self) -> Array:
+        """The scaled row at which f vanishes, if centring has moved that away from the user's 0."""
+        moved = not self.standardize and self.problem_.kernel.is_linear
+        return -self.scaling_.centre[None] * moved
 
     def _solver(self) -> str:
         return "direct"
@@ -115,7 +130,9 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         return {}
 
     def _predict_rolling(self, X: Array, y: Array, *rows: Array, **noise: Any) -> Predictive:
-        return self._rolling(self._stated(X, y, **noise), *rows)
+        if self._solver() != "direct":
+            raise np.linalg.LinAlgError("Only a Cholesky factor rolls forward.")
+        return self._predictor.rolling(self._stated(X, y, **noise), *rows)
 
     def _cached(self, key: Any, compute: Callable[[], Any]) -> Any:
         if key not in self._cache:
@@ -157,8 +174,15 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         return self._cached("factorised", lambda: solve(problem, self.point_))
 
     @property
-    def mu_(self) -> float:
-        return float(self.point_.mu)
+    def _predictor(self) -> Predictor:
+        parts = self.draws_, self.scaling_, self.diagnostics_.get("variance_factor", 1.0)
+        return self._cached("predictor", lambda: Predictor(self.problem_, self.solution_, *parts))
+
+    @property
+    def mu_(self) -> Any:
+        """A float, or for a sum an array with one for each term."""
+        each = [float(self.point_[name]) for name in self.problem_.kernel.amplitudes]
+        return each[0] if len(each) == 1 else np.array(each)
 
     @property
     def zeta_(self) -> float:
@@ -166,16 +190,33 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
 
     @property
     def sigma_(self) -> Any:
-        """A float; an array with one width for each input; or None for the linear kernel."""
-        if not self.problem_.kernel.has_width:
-            return None
-        widths = self.point_.sigma
-        return widths.copy() if self.problem_.ard or len(widths) > 1 else float(widths[0])
+        """A float; an array with one width for each input; or None if there is no single σ."""
+        sigma = self.point_.get("sigma")
+        return sigma if sigma is None else np.array(sigma) if np.ndim(sigma) else float(sigma)
 
     @property
     def nu_(self) -> float:
         """The degrees of freedom of the noise: infinite if it is normal."""
-        return float(self.point_.nu)
+        return float(self.innovations_.dof)
+
+    @property
+    def kernel_(self) -> Kernel:
+        """With every hyperparameter at the MAP point."""
+        return self.problem_.kernel.with_values(self.point_).placed(
+            list(range(self.n_features_in_))
+        )
+
+    @property
+    def innovations_(self) -> Innovation:
+        return self.problem_.law(self.point_)
+
+    @property
+    def priors_(self) -> dict[str, Prior]:
+        """Of each hyperparameter that was inferred. The default of a μ is stated on γ = ζ/μ."""
+        variables = [v for v in self.problem_.variables.values() if v.name != "u"]
+        return {
+            gamma_of(v.name) if v.relative and not v.given else v.name: v.prior for v in variables
+        }
 
     @property
     def d_eff_(self) -> float:
@@ -197,21 +238,23 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         """The distribution of each training target given the others, at the MAP point."""
         return self._factorised_solution().leave_one_out()
 
+    def components(self, X: Any) -> list[Predictive]:
+        """Each term's part of f, without bias or noise. With `intercept_` they sum to `predict`."""
+        X = checked_inputs(self, X)
+        return self._predictor.components(self.scaling_(X) - self._origin)
+
     def summary(self) -> pd.Series:
         """The hyperparameters and what they say."""
-        rows = {
-            "status": self.status_,
-            "rows": len(self.dual_coef_),
-            "mu": self.mu_,
-            "zeta": self.zeta_,
-        }
-        if np.ndim(self.sigma_):
-            names = getattr(self, "feature_names_in_", range(len(self.sigma_)))
-            rows |= {f"sigma[{n}]": float(w) for n, w in zip(names, self.sigma_, strict=True)}
-        elif self.sigma_ is not None:
-            rows["sigma"] = self.sigma_
-        if self.problem_.student:
-            rows["nu"] = self.nu_
+        problem, rows = self.problem_, {"status": self.status_, "rows": len(self.dual_coef_)}
+        labels = np.array(column_labels(self, np.ones(self.n_features_in_, bool)), dtype=object)
+        of_noise = {} if problem.noise is None else problem.noise.sizes
+        for name in (name for name in problem.sizes if name not in of_noise):
+            if np.ndim(value := self.point_[name]):
+                inputs = problem.kernel.factors[problem.kernel.shapes[name][0]].inputs
+                own = labels if inputs is None else labels[list(inputs)]
+                rows |= {f"{name}[{n}]": float(v) for n, v in zip(own, value, strict=True)}
+            else:
+                rows[name] = float(value)
         rows |= {
             "intercept": self.intercept_,
             "d_eff": self.d_eff_,
@@ -220,111 +263,3 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             "evidence_kind": "peak",
         }
         return pd.Series(rows, dtype=object)
-
-    def _points(self) -> tuple[list[Hyperparameters], Array]:
-        """The hyperparameters of each component of a prediction, and the group that it is in."""
-        if (draws := self.draws_) is None:
-            return [self.point_], np.zeros(1, dtype=np.intp)
-        points = self._cached("points", lambda: [self.problem_.point(t) for t in draws.theta])
-        return points, draws.group
-
-    def _group_solutions(self) -> Iterator[Solution]:
-        if self.draws_ is None:
-            yield self.solution_
-            return
-        problem, centres = self.level1_problem_ or self.problem_, self.draws_.centres
-        for group, centre in enumerate(centres):
-            solution = self._cache.get(group) or solve(problem, self.problem_.point(centre))
-            if (group + 1) * factor_size(problem) <= FACTOR_BUDGET:
-                self._cache[group] = solution
-            yield solution
-
-    @one_thread_pool()
-    def _mean(self, X: Array) -> Array:
-        total, count = np.zeros(len(X)), 0
-        for solution in self._group_solutions():
-            for rows in row_blocks(len(X), X.shape[1]):
-                total[rows] += solution.mean(self.scaling_(X[rows]))
-            count += 1
-        return total / count
-
-    @one_thread_pool()
-    def _distribution(self, X: Array, noise_rows: NoiseRows) -> Predictive:
-        _, groups = self._points()
-        moments = np.empty((2, groups[-1] + 1, len(X)))
-        for group, solution in enumerate(self._group_solutions()):
-            for rows in row_blocks(len(X), X.shape[1]):
-                moments[:, group, rows] = solution.moments(self.scaling_(X[rows]))
-        return self._with_noise(moments, noise_rows)
-
-    def _with_noise(self, moments: Array, noise_rows: NoiseRows) -> Predictive:
-        points, groups = self._points()
-        noise = np.empty((len(points), moments.shape[-1]))
-        for rows in row_blocks(noise.shape[1], 64):
-            offset, design = noise_rows(rows)
-            noise[:, rows] = [variance_at(offset, design, point) for point in points]
-        dof = np.array([[point.nu] for point in points])
-        return self._predictive(moments[0, groups], moments[1, groups], noise, dof)
-
-    @property
-    def _variance_factor(self) -> float:
-        return self.diagnostics_.get("variance_factor", 1.0)
-
-    def _predictive(self, mean: Array, model: Array, noise: Array, dof: Array) -> Predictive:
-        factor = self._variance_factor
-        return Predictive(mean, factor * model, factor * noise, dof, convolved=True)
-
-    def _mean_and_sd(self, X: Array, noise_rows: NoiseRows) -> tuple[Array, Array]:
-        """In blocks, since the whole mixture would be far larger than the answer."""
-        mean, sd = np.empty((2, len(X)))
-        for rows in row_blocks(len(X), len(self._points()[0]), 1 << 21):
-            block = self._distribution(X[rows], _shifted(noise_rows, rows.start))
-            mean[rows], sd[rows] = block.mean, block.sd
-        return mean, sd
-
-    @one_thread_pool()
-    def _paired(self, X: Array, noise_rows: NoiseRows) -> Predictive:
-        """Row i under draw i, cyclically: simulated paths each keep their own draw."""
-        points, groups = self._points()
-        draw = np.arange(len(X)) % len(points)
-        moments, noise = np.empty((2, len(X))), np.empty(len(X))
-        for group, solution in enumerate(self._group_solutions()):
-            rows = groups[draw] == group
-            moments[:, rows] = solution.moments(self.scaling_(X[rows]))
-        offset, design = noise_rows(slice(0, len(X)))
-        for index, point in enumerate(points):
-            own = slice(index, None, len(points))
-            part = design and design.of_rows(own)
-            noise[own] = variance_at(offset[own], part, point)
-        dof = np.array([point.nu for point in points])[draw]
-        return self._predictive(moments[0], moments[1], noise, dof)
-
-    @one_thread_pool()
-    def _rolling(self, problem: Problem, targets: Array, starts: Array, stops: Array) -> Predictive:
-        """Forecasts of the `targets` rows of `problem`, each with level 1 solved on its own rows.
-
-        Raises LinAlgError for a model that has no such shortcut.
-        """
-        if problem.student or problem.landmarks is not None or self._solver() == "cg":
-            raise np.linalg.LinAlgError("Only the exact model with normal noise rolls forward.")
-        known = self.solution_.problem
-        same = all(
-            np.array_equal(getattr(known, name), getattr(problem, name)[: len(known.y)])
-            for name in ("X", "y", "offset")
-        )
-        if self.draws_ is None:
-            cores = [(self.point_, self.solution_ if same else None)]
-        else:
-            cores = [(self.problem_.point(centre), None) for centre in self.draws_.centres]
-        moments = [rolling_moments(problem, p, targets, starts, stops, core) for p, core in cores]
-
-        def noise_rows(rows: slice) -> tuple[Array, NoiseDesign | None]:
-            at, design = targets[rows], problem.noise
-            part = design and design.of_rows(at)
-            return problem.offset[at], part
-
-        return self._with_noise(np.swapaxes(moments, 0, 1), noise_rows)
-
-
-def _shifted(noise_rows: NoiseRows, start: int) -> NoiseRows:
-    return lambda rows: noise_rows(slice(start + rows.start, start + rows.stop))

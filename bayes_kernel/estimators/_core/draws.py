@@ -24,9 +24,8 @@ class Draws:
     @classmethod
     def of(cls, problem: Problem, chains: Array) -> "Draws":
         theta = chains.reshape(chains.shape[0] * chains.shape[1], -1)
-        where = problem.coordinates
-        kernel = [theta[:, where[name]] for name in ("log_gamma", "log_sigma") if name in where]
-        position = np.hstack([*kernel, np.zeros((len(theta), 1))])
+        kernel = theta[:, problem.positions(problem.kernel.hyperparameters())]
+        position = np.hstack([kernel, np.zeros((len(theta), 1))])
         affordable = FACTOR_BUDGET // 2 / factor_size(problem)
         n_groups = min(np.clip(affordable, _FEWEST_GROUPS, _MOST_GROUPS), len(theta) // 4)
         groups = _halves(position, np.arange(len(theta)), int(np.log2(n_groups)))

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_kernel._support.arrays import Array, row_blocks, spread_rows
-from bayes_kernel._support.linalg import pivoted_cholesky
 from bayes_kernel.estimators._core.inputs import Scaling
 from bayes_kernel.evidence.systems.fixed_size import Features
-from bayes_kernel.kernels import Kernel
+from bayes_kernel.kernels import RBF
+from bayes_kernel.kernels.covariance import Covariance
+from bayes_kernel.kernels.factorisation import pivoted_cholesky
 
 _LANDMARKS = 48
 _SAMPLE_ROWS = 5000
@@ -35,8 +36,9 @@ class NoiseMap:
         sample = scaling(Z[spread_rows(len(Z), _SAMPLE_ROWS)])
         # Wide enough, in any dimension, for about a dozen functions to carry most of the kernel.
         width = 0.7 * Z.shape[1] ** 0.75
-        pivots = pivoted_cholesky(Kernel(), sample, width, max(_LANDMARKS, 2 * n_basis), 1e-6)[1]
-        features = Features(Kernel(), sample, sample[pivots], width)
+        covariance = Covariance.of(RBF(width))
+        pivots = pivoted_cholesky(covariance, sample, max(_LANDMARKS, 2 * n_basis), 1e-6)[1]
+        features = Features(covariance, sample, sample[pivots])
         columns = np.vstack([block for _, block in features.blocks()])
         mean = columns.mean(axis=0)
         _, strengths, axes = np.linalg.svd(columns - mean, full_matrices=False)
@@ -51,5 +53,5 @@ class NoiseMap:
         linear = np.clip(self.scaling(Z), self.lowest, self.highest)
         basis = np.empty((len(Z), len(self.centre)))
         for rows in row_blocks(len(Z), len(self.landmarks)):
-            basis[rows] = Kernel()(linear[rows], self.landmarks, self.width) @ self.projection
+            basis[rows] = RBF(self.width).matrix(linear[rows], self.landmarks) @ self.projection
         return linear, basis - self.centre

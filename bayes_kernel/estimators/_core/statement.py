@@ -7,75 +7,100 @@ import numpy as np
 
 from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array
-from bayes_kernel._support.linalg import choose_landmarks
-from bayes_kernel._support.settings import one_of, positive_number, whole_number
+from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.estimators._core.inputs import Scaling, fitted_scaling, is_constant
+from bayes_kernel.estimators._core.inputs import Scaling, column_labels, fitted_scaling, is_constant
+from bayes_kernel.innovations import Innovation, Normal
+from bayes_kernel.innovations.laws import as_innovation
 from bayes_kernel.kernels import Kernel
-from bayes_kernel.priors import default_bounds, input_spread
+from bayes_kernel.kernels.conversion import as_kernel
+from bayes_kernel.priors import POSITIVE, Prior
+from bayes_kernel.priors.conversion import checked_setting, is_distribution
 from bayes_kernel.problem import Problem
-from bayes_kernel.series.ties import bears_student_noise
+from bayes_kernel.problem.defaults import default_priors
+from bayes_kernel.series.ties import bears_heavy_tails
 
-INNOVATIONS = ("normal", "student")
 _SMALLEST_SPREAD = 1e-100
 # New rows lie a little further from the landmarks than the rows that they were chosen among.
 _USUAL_MISS = 0.9
 
 
-def kernel_of(estimator: Any) -> Kernel:
-    return Kernel(estimator.kernel, estimator.degree, float(estimator.coef0))
+def is_fixed(setting: Any) -> bool:
+    return setting is not None and not is_distribution(setting)
 
 
-def input_scaling(estimator: Any, X: Array) -> Scaling:
-    scaling, kernel = fitted_scaling(estimator, X, estimator.standardize), kernel_of(estimator)
+def placed_kernel(estimator: Any, X: Array) -> tuple[Kernel, Scaling]:
+    """The estimator's kernel on the columns of X, and the scaling under which it sees them."""
+    scaling = fitted_scaling(estimator, X, estimator.standardize)
+    named = {name: getattr(estimator, name) for name in ("degree", "coef0")}
+    kernel = as_kernel(estimator.kernel, scaling.scale, **named)
+    kernel = kernel.placed(column_labels(estimator, np.ones(X.shape[1], bool)), scaling.scale)
+    if estimator.ard:
+        if not any(declared.per_input for declared in kernel.hyperparameters().values()):
+            raise SettingError(f"{kernel!r} has no width for each input. Leave ard unset.")
+        kernel = kernel.mapped(lambda factor: factor.at(ard=True))
     # These kernels do not see the origin, and centring keeps the digits of large inputs.
-    return (
-        replace(scaling, centre=X.mean(axis=0))
-        if kernel.stationary or not kernel.has_width
-        else scaling
-    )
+    centred = kernel.is_stationary or kernel.is_linear
+    return kernel, replace(scaling, centre=X.mean(axis=0)) if centred else scaling
 
 
-def state_problem(estimator: Any, X: Array, y: Array, offset: Array, rank: int | None) -> Problem:
+def state_problem(
+    estimator: Any, kernel: Kernel, X: Array, y: Array, offset: Array, rank: int | None
+) -> Problem:
     """The problem with constant noise, for inputs that are already scaled."""
-    kernel = kernel_of(estimator)
-    mu, zeta = (
-        None if value is None else positive_number(name, value)
-        for name, value in (("mu", estimator.mu), ("zeta", estimator.zeta))
-    )
-    if zeta is None and (is_constant(y) or np.ptp(y) < _SMALLEST_SPREAD):
+    innovation = usable_innovation(estimator.innovations, y)
+    settings = _kernel_settings(estimator, kernel, X) | shape_settings(innovation)
+    if estimator.zeta is not None:
+        settings["zeta"] = checked_setting("zeta", estimator.zeta, POSITIVE)
+    fixed = {name: value for name, value in settings.items() if not isinstance(value, Prior)}
+    if "zeta" not in fixed and (is_constant(y) or np.ptp(y) < _SMALLEST_SPREAD):
         raise DataError(
             f"The target is constant ({y[0]:g}), so its noise cannot be inferred. "
             "Use data that vary, or fix zeta."
         )
-    sigma = _fixed_widths(estimator, kernel, X.shape[1])
-    ard = bool(estimator.ard) and sigma is None
-    landmarks = None
-    if rank is not None:
-        rank = min(whole_number("rank", rank), len(y))
-        if not kernel.positive_semidefinite:
-            raise SettingError(f"rank needs a positive semi-definite kernel, not {kernel.name}.")
-        needed = 8 * rank**2 + rank * min(len(y), max(rank, 20_000))
-        limits.require_memory(needed, f"rank={rank}", "Use a smaller rank.")
-        width = input_spread(X, kernel) if sigma is None else sigma
-        landmarks = choose_landmarks(kernel, X, width, rank)
-    student = one_of("innovations", estimator.innovations, INNOVATIONS) == "student"
-    student = student and bears_student_noise(y)
-    bounds = default_bounds(X, y, offset, kernel, sigma, ard=ard, zeta=zeta)
-    model = kernel, bounds, mu, zeta, sigma, ard, None, student, landmarks
-    return Problem(X, y, offset, *model, usual_miss=_USUAL_MISS)
+    kernel = kernel.with_values({})
+    defaults = default_priors(X, y, offset, kernel, fixed)
+    parts = kernel, defaults, settings, innovation.blank()
+    problem = Problem(X, y, offset, *parts, usual_miss=_USUAL_MISS)
+    if rank is None:
+        return problem
+    rank = min(whole_number("rank", rank), len(y))
+    if not kernel.is_covariance:
+        raise SettingError(f"rank needs a positive semi-definite kernel, not {kernel!r}.")
+    needed = 8 * rank**2 + rank * min(len(y), max(rank, 20_000))
+    limits.require_memory(needed, f"rank={rank}", "Use a smaller rank.")
+    return problem.with_rank(rank)
 
 
-def _fixed_widths(estimator: Any, kernel: Kernel, n_inputs: int) -> Array | None:
-    if not kernel.has_width:
-        if estimator.sigma is not None or estimator.ard:
-            raise SettingError("The linear kernel has no width. Leave sigma and ard unset.")
-        return np.ones(1)
-    if estimator.sigma is None:
-        return None
-    widths = np.array([positive_number("sigma", w) for w in np.ravel(estimator.sigma).tolist()])
-    if len(widths) not in (1, n_inputs):
-        raise SettingError(
-            f"sigma has {len(widths)} widths. Give one, or one for each of the {n_inputs} inputs."
-        )
-    return widths
+def usable_innovation(given: Any, y: Array) -> Innovation:
+    """Only normal noise keeps from collapsing onto targets that mostly tie."""
+    innovation = as_innovation(given)
+    return innovation if innovation.conjugate or bears_heavy_tails(y) else Normal()
+
+
+def shape_settings(innovation: Innovation) -> dict[str, Any]:
+    declared, given = innovation.declared(), innovation.settings()
+    return {name: checked_setting(name, given[name], declared[name].domain) for name in given}
+
+
+def _kernel_settings(estimator: Any, kernel: Kernel, X: Array) -> dict[str, Any]:
+    """The kernel's own, and the estimator's `mu` and `sigma`, which are short for those."""
+    given, declared, settings = kernel.settings(), kernel.hyperparameters(), {}
+    for name in ("mu", "sigma"):
+        if (value := getattr(estimator, name)) is None:
+            continue
+        if name in given:
+            raise SettingError(f"{name} is given both to the kernel and beside it. Give it once.")
+        if name not in declared:
+            several = len(kernel.factors) > 1
+            raise SettingError(
+                f"{kernel!r} has no single {name}. Give it to a part, as in RBF({name}=...)."
+                if several
+                else f"{kernel!r} has no width. Leave sigma unset."
+            )
+        given[name] = value
+    for name, value in given.items():
+        factor = kernel.factors[kernel.shapes[name][0]] if declared[name].per_input else None
+        size = 1 if factor is None else factor.view(X[:1]).shape[1]
+        settings[name] = checked_setting(name, value, declared[name].domain, size)
+    return settings

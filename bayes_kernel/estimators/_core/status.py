@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import BoundWarning
 from bayes_kernel.evidence.level1 import Solution
 from bayes_kernel.evidence.level3 import maximise
 from bayes_kernel.evidence.search.plain import without_kernel
-from bayes_kernel.kernels import Kernel
-from bayes_kernel.priors import default_bounds
+from bayes_kernel.kernels import Linear
 
 # On white noise, searching over γ and σ often gains two nats, and hardly ever this many.
 _SIGNAL_NATS = 4.0
@@ -42,37 +42,38 @@ def status_of(solution: Solution) -> str:
 
 
 def _status(solution: Solution) -> str:
-    problem, point, bounds = solution.problem, solution.point, solution.problem.bounds
+    problem, point, kernel = solution.problem, solution.point, solution.problem.kernel
     if not problem.n_free:
         return "fixed"
-    free_widths = len(point.sigma) if problem.sigma is None else 0
-    needed = _SIGNAL_NATS + max(free_widths - 1, 0)
+    amplitudes, n_shapes = problem.free(kernel.amplitudes), len(problem.positions(kernel.shapes))
+    needed = _SIGNAL_NATS + max(n_shapes - 1, 0)
     if (
-        problem.mu is None
+        amplitudes
         and solution.log_evidence - without_kernel(problem).solution.log_evidence < needed
     ):
         return "no signal"
-    if problem.mu is None and np.log(point.gamma) > bounds.log_gamma[1] - _ON_BOUND:
-        nearly_exact = np.median(solution.noise_variance) < 1e-5 * problem.y.var()
-        if nearly_exact or problem.zeta is not None:
-            return "noise free"
-    narrowest = np.log(point.sigma.min())
-    if not problem.kernel.has_width or (free_widths and _gain_over_plane(solution) < needed):
+    theta, (lower, upper) = problem.theta(point), problem.box()
+
+    def on_bound(names: list[str], bounds: Array) -> bool:
+        at = problem.positions(name for name in names if not problem.variables[name].given)
+        return bool((np.abs(theta - bounds)[at] < _ON_BOUND).any())
+
+    nearly_exact = np.median(solution.noise_variance) < 1e-5 * problem.y.var()
+    if on_bound(amplitudes, upper) and (nearly_exact or "zeta" in problem.fixed):
+        return "noise free"
+    if kernel.is_linear or (n_shapes and _gain_over_plane(solution) < needed):
         return "linear"
-    if free_widths and problem.kernel.stationary and narrowest < bounds.log_sigma[0] + _ON_BOUND:
+    # Among several terms, one that passes for noise does no harm.
+    if kernel.is_stationary and on_bound(problem.free(["sigma"]), lower):
         return "narrowest width"
     return "ok"
 
 
 def _gain_over_plane(solution: Solution) -> float:
-    problem, kernel = solution.problem, Kernel("linear")
-    n_inputs = problem.X.shape[1]
+    problem, n_inputs = solution.problem, solution.problem.X.shape[1]
     if solution.d_eff > 2 * n_inputs + _CURVED_PARAMETERS:
         return np.inf
-    bounds = default_bounds(problem.X, problem.y, problem.offset, kernel, zeta=problem.zeta)
     # With the axes as landmarks, the fixed-size model is linear regression in the primal.
     axes = np.eye(n_inputs) if n_inputs < len(problem.y) else None
-    plane = replace(
-        problem, kernel=kernel, bounds=bounds, mu=None, sigma=np.ones(1), landmarks=axes
-    )
+    plane = replace(problem.with_kernel(Linear()), landmarks=axes)
     return solution.log_evidence - maximise(plane).solution.log_evidence

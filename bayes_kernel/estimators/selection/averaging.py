@@ -89,8 +89,11 @@ class ModelAverage(Wrapper):
             model.update(self._taken(X, positions), y, **self._noise_for(model, X, noise))
         return self
 
+    def components(self, X: Any) -> list[Predictive]:
+        raise SettingError("An average has no terms of its own. Ask one of its estimators_.")
+
     @property
-    def estimator_(self) -> Any:
+    def estimator_(self) -> Any:  # type: ignore[override]
         return self.estimators_[0]
 
     def __sklearn_is_fitted__(self) -> bool:

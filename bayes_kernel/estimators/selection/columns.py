@@ -10,6 +10,7 @@ from sklearn.utils.validation import has_fit_parameter
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators.wrappers.base import innermost, with_settings
+from bayes_kernel.priors.conversion import is_distribution
 
 
 def labels_of(X: Any, n_columns: int) -> list[Any]:
@@ -33,7 +34,10 @@ def for_columns(estimator: Any, positions: Sequence[int], n_columns: int) -> Any
         # Conjugate gradients are chosen to save memory, and one feature saves more.
         frugal = getattr(innermost(estimator), "solver", None) == "cg"
         return with_settings(constant, solver="direct", rank=1) if frugal else constant
-    if np.size(widths) == 1:
+    factors = getattr(innermost(estimator).kernel, "factors", ())
+    if len(positions) < n_columns and any(factor.inputs for factor in factors):
+        raise SettingError("The kernel names its own inputs, so it cannot be given fewer columns.")
+    if is_distribution(widths) or np.size(widths) == 1:
         return with_settings(estimator)
     if np.size(widths) != n_columns:
         raise SettingError(

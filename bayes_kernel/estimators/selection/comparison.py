@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,9 @@ from bayes_kernel._support.arrays import Array, Seed
 from bayes_kernel._support.settings import one_of, whole_number
 from bayes_kernel.errors import ComparisonWarning, DataError, SamplingWarning, SettingError
 from bayes_kernel.estimators._core.base import KernelRegressor
+from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
-from bayes_kernel.estimators.wrappers.base import layers, with_free_width
+from bayes_kernel.estimators.wrappers.base import inferred_problem
 from bayes_kernel.evidence.integration.marginal import (
     CRITERIA,
     DRAWS,
@@ -112,10 +112,11 @@ def stated_problem(name: Any, model: Any) -> tuple[Problem, Hyperparameters]:
             f"The model {name!r} is a {type(core).__name__}, which has no evidence. "
             "Compare its forecasts in a backtest."
         )
+    problem = inferred_problem(model)
     if any(isinstance(layer, TwoStageLSSVR) for layer in stack):
         # The paper's form takes its ζ from the data too, and must pay for that as the others do.
-        return replace(with_free_width(core.problem_), zeta=None), core.point_
-    return core.problem_, core.point_
+        problem = problem.given(zeta=None)
+    return problem, core.point_
 
 
 def require_same_targets(targets: Mapping[Any, Array]) -> None:

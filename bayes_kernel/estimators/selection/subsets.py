@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SelectionWarning, SettingError
+from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators._core.inputs import checked_training, is_constant
 from bayes_kernel.estimators.selection.columns import (
     for_columns,
@@ -20,20 +21,16 @@ from bayes_kernel.estimators.selection.columns import (
     take_columns,
     with_noise_inputs,
 )
-from bayes_kernel.estimators.two_stage import TwoStageLSSVR
 from bayes_kernel.estimators.wrappers.base import (
     Wrapper,
-    innermost,
-    layers,
+    inferred_problem,
     trial_fits,
-    with_free_width,
     with_settings,
 )
 from bayes_kernel.evidence.integration.marginal import CRITERIA
 from bayes_kernel.evidence.level1 import solve
-from bayes_kernel.evidence.search.plain import frozen_noise, is_plain
+from bayes_kernel.evidence.search.plain import frozen_noise
 from bayes_kernel.evidence.search.subsets import Step, search
-from bayes_kernel.evidence.systems.dense import no_evidence
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Problem
 
@@ -159,19 +156,20 @@ def _search_problem(estimator: Any, X: Array, y: Array, noise: dict[str, Any]) -
     with trial_fits():
         trial = with_settings(estimator, inference="evidence", ard=False).fit(X, y, **noise)
     core = layers(trial)[-1]
-    problem = core.problem_
-    if not problem.kernel.positive_semidefinite:
-        raise no_evidence(problem.kernel)
+    problem = inferred_problem(trial)
+    problem.kernel.require_covariance()
     if any(hasattr(layer, "positions_") for layer in layers(trial)):
         raise SettingError(
             f"{type(estimator).__name__} chooses its own columns. Select the inputs first, and "
             "wrap or average the result."
         )
-    if not is_plain(problem):
-        problem = frozen_noise(solve(problem, core.point_))
-    if isinstance(innermost(estimator), TwoStageLSSVR):
-        problem = with_free_width(problem)
-    return problem
+    [factor, *_] = problem.kernel.factors
+    if not problem.has_one_width or factor.inputs or not factor.standardised:
+        raise SettingError(
+            f"Inputs are selected under a simple kernel of one width on all of them, such as "
+            f"'rbf', and not under {problem.kernel!r}. Compare such kernels with compare_models."
+        )
+    return problem if problem.is_plain else frozen_noise(solve(problem, core.point_))
 
 
 def _path_table(path: list[Step], best: Step, labels: list[Any]) -> pd.DataFrame:

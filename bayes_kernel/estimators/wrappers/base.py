@@ -3,33 +3,31 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.display import ShowsSummary
 from bayes_kernel.errors import BayesKernelWarning, SettingError
 from bayes_kernel.estimators._core.base import KernelRegressor
+from bayes_kernel.estimators._core.forwarding import Forwarding, layers
 from bayes_kernel.estimators._core.inputs import checked_inputs, checked_matrix
-from bayes_kernel.estimators.two_stage import _DELEGATED, TwoStageLSSVR
+from bayes_kernel.estimators.two_stage import TwoStageLSSVR
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Problem
 
 
-class Wrapper(ShowsSummary, RegressorMixin, BaseEstimator):
+class Wrapper(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
     """Keeps its regressor as `estimator`, and shows the attributes of the fitted `estimator_`.
 
     `**noise` is passed on: `X_noise`, `noise_offset` and, in training, `sample_weight`.
     """
 
     estimator: Any
-    estimator_: Any
 
     def predict(self, X: Any, return_std: bool = False, **noise: Any) -> Any:
         """The predictive mean; with `return_std`, also the standard deviation, noise included."""
@@ -41,6 +39,10 @@ class Wrapper(ShowsSummary, RegressorMixin, BaseEstimator):
     def predict_dist(self, X: Any, **noise: Any) -> Predictive:
         """The predictive distribution of new targets."""
         return self._distribution(checked_inputs(self, X), noise)
+
+    def components(self, X: Any) -> list[Predictive]:
+        """Each term's part of the mean."""
+        return self.estimator_.components(self._named(checked_inputs(self, X)))
 
     def summary(self) -> pd.Series:
         """What the wrapper chose, and the summary of the regressor inside."""
@@ -73,12 +75,6 @@ class Wrapper(ShowsSummary, RegressorMixin, BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return "estimator_" in vars(self)
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in _DELEGATED:
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        check_is_fitted(self)
-        return getattr(self.estimator_, name)
-
 
 def innermost(estimator: Any) -> Any:
     """The LS-SVM inside any wrappers, as it was given."""
@@ -90,12 +86,6 @@ def innermost(estimator: Any) -> Any:
             "or a TwoStageLSSVR."
         )
     return estimator
-
-
-def layers(fitted: Any) -> list[Any]:
-    """A fitted model and those inside it, from the outside in."""
-    inner = fitted[-1] if isinstance(fitted, Pipeline) else getattr(fitted, "estimator_", None)
-    return [fitted] if inner is None else [fitted, *layers(inner)]
 
 
 def with_settings(estimator: Any, **settings: Any) -> Any:
@@ -128,9 +118,12 @@ def require_weights(wrapper: Wrapper) -> None:
         )
 
 
-def with_free_width(problem: Problem) -> Problem:
-    """The two-stage model's last step fixes a width that its first step inferred: free it again."""
-    return replace(problem, sigma=None) if problem.kernel.has_width else problem
+def inferred_problem(fitted: Any) -> Problem:
+    """That of the LS-SVM inside, with all free that any layer has inferred."""
+    problem = layers(fitted)[-1].problem_
+    for layer in layers(fitted):
+        problem = getattr(layer, "_as_inferred", lambda same: same)(problem)
+    return problem
 
 
 def rows_of(noise: dict[str, Any], rows: slice | Array, n_rows: int) -> dict[str, Any]:

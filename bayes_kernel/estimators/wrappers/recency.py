@@ -23,7 +23,7 @@ from bayes_kernel.estimators.wrappers.base import (
 )
 from bayes_kernel.estimators.wrappers.time_weights import FORMS, non_negative, time_weights
 from bayes_kernel.evidence.density import log_posterior
-from bayes_kernel.evidence.systems.dense import no_evidence
+from bayes_kernel.innovations.laws import Laws
 from bayes_kernel.predictive import Predictive
 
 RATES = {
@@ -142,8 +142,7 @@ class RecencyWeighted(Wrapper):
     def _log_evidence(self, rate: float, X: Array, y: Array, noise: dict[str, Any]) -> float:
         """At the MAP point, prior included: the rate is one more hyperparameter."""
         problem, point = stated_problem("estimator", self._trial(rate, X, y, noise))
-        if not problem.kernel.positive_semidefinite:
-            raise no_evidence(problem.kernel)
+        problem.kernel.require_covariance()
         return log_posterior(problem, problem.theta(point))
 
     def _validation_error(self, rate: float, X: Array, y: Array, noise: dict[str, Any]) -> float:
@@ -162,14 +161,14 @@ class RecencyWeighted(Wrapper):
         noise = rows_of(weighted, recent, len(y))
         given = noise.pop("sample_weight") / self.weights_[recent]
         inside = fitted.predict_dist(self._named(X[recent]), **noise)
-        variance = inside.noise_sd**2
+        variance, laws = inside.noise_sd**2, Laws.of([fitted.innovations_])
         errors, model = _left_out(
             y[recent] - inside.mean, inside.model_sd**2, variance / weights[recent]
         )
 
         def cost(log_weight: float) -> float:
             noise_variance = variance / (given * np.exp(log_weight))
-            each = Predictive(0.0, model, noise_variance, inside.dof.mean(), convolved=True)
+            each = Predictive(0.0, model, noise_variance, laws, convolved=True)
             return -each.logpdf(errors).sum()
 
         return float(np.exp(minimize_scalar(cost, bounds=ends).x))

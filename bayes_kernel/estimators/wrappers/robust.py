@@ -13,11 +13,11 @@ from sklearn.utils.validation import check_is_fitted
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of, positive_number, whole_number
 from bayes_kernel.errors import ConvergenceWarning
+from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators._core.inputs import MIN_ROWS, checked_training, checked_weights
 from bayes_kernel.estimators.wrappers.base import (
     Wrapper,
     in_closed_form,
-    layers,
     require_weights,
     trial_fits,
 )
@@ -186,7 +186,7 @@ class Robust(Wrapper):
             converged = bool(np.abs(fresh - weights[used]).max() <= self.tol)
             weights[used], n_iter = fresh, n_iter + 1
             model.update(table, y, **noise | {"sample_weight": given * weights})
-        if rows.kernel.positive_semidefinite:
+        if rows.kernel.is_covariance:
             left_out = core.leave_one_out()
             scores = (rows.y - left_out.mean) / np.sqrt(variance + left_out.model_sd**2)
         far = np.abs(scores) > _OUTLYING * _robust_sd(scores)

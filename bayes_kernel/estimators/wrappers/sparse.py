@@ -11,13 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from bayes_kernel._support.arrays import Array, spread_rows
 from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import SettingError
+from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators._core.inputs import MIN_ROWS, checked_training, checked_weights
-from bayes_kernel.estimators.wrappers.base import (
-    Wrapper,
-    innermost,
-    layers,
-    require_weights,
-)
+from bayes_kernel.estimators.wrappers.base import Wrapper, innermost, require_weights
 from bayes_kernel.estimators.wrappers.time_weights import non_negative
 from bayes_kernel.predictive import Predictive
 
@@ -131,7 +127,7 @@ class Pruned(Wrapper):
             support = np.sort(support[largest])
             solve_on(support)
             fitted = core.solution_.mean(full.problem.X)
-        if full.problem.kernel.positive_semidefinite:
+        if full.problem.kernel.is_covariance:
             sample = spread_rows(n_rows, _VARIANCE_ROWS)
             before, after = (s.moments(full.problem.X[sample])[1] for s in (full, core.solution_))
             self.expected_loss_ = float(np.mean((after - before) / full.noise_variance[sample]))

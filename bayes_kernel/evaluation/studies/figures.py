@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayes_kernel.evaluation.results import Backtest
-from bayes_kernel.evaluation.scores import BAND_LEVELS
+from bayes_kernel.evaluation.scores import BAND_PERCENTS
 from bayes_kernel.evaluation.trading import BUY_AND_HOLD
 
 MARKET = "buy and hold"
@@ -12,9 +12,9 @@ SCORES = (
     *("n", "failed", "mse", "mae", "nmse", "scaled_mse", "scaled_mae", "level_nmse"),
     *("correct_signs", "pt", "pt_p", "directional_symmetry", "dstat", "log_score", "nll", "crps"),
     *(
-        f"{name}_{level}"
+        f"{name}_{percent}"
         for name in ("coverage", "width", "interval_score")
-        for level in BAND_LEVELS
+        for percent in BAND_PERCENTS
     ),
     *("volatility_mse", "volatility_mae", "qlike"),
 )

@@ -7,12 +7,12 @@ from scipy import special, stats
 
 from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.threads import one_thread_pool
-from bayes_kernel.evidence.density import log_prior, posterior_slope
-from bayes_kernel.evidence.integration.laplace import laplace
+from bayes_kernel.evidence.density import posterior_slope
+from bayes_kernel.evidence.integration.mixture import Mixture
 from bayes_kernel.evidence.integration.quadrature import Quadrature, quadrature
 from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.evidence.search.plain import frozen_noise
-from bayes_kernel.problem import LOG_TAU_PRIOR_SD, Hyperparameters, Problem
+from bayes_kernel.problem import Hyperparameters, Problem
 
 _TAIL_DOF = 30
 _ADAPTATIONS = 3
@@ -41,7 +41,7 @@ class WeightedDraws:
 class _Proposal:
     """(log γ, log σ) from a table of cells; the rest Student-t about a linear function of them."""
 
-    table: Quadrature | None
+    table: Quadrature
     tabled: list[int]
     rest: list[int]
     coefficients: Array  # (1 + tabled, rest)
@@ -49,18 +49,17 @@ class _Proposal:
 
     def draw(self, problem: Problem, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         theta, log_density = np.empty((count, problem.n_free)), np.zeros(count)
-        if self.table is not None:
-            # Tempered, because the table was made with the noise held at its mode.
-            mass = self.table.mass**0.8 / (self.table.mass**0.8).sum()
-            cells = np.unravel_index(rng.choice(mass.size, count, p=mass.ravel()), mass.shape)
-            log_density += np.log(mass[cells])
-            for name, cell in zip(("log_sigma", "log_gamma"), cells, strict=True):
-                if name in problem.coordinates:
-                    centres = getattr(self.table, name)
-                    width = centres[1] - centres[0]
-                    inside = width * rng.uniform(-0.5, 0.5, count)
-                    theta[:, problem.coordinates[name].start] = centres[cell] + inside
-                    log_density -= np.log(width)
+        # Tempered, because the table was made with the noise held at its mode.
+        mass = self.table.mass**0.8 / (self.table.mass**0.8).sum()
+        cells = np.unravel_index(rng.choice(mass.size, count, p=mass.ravel()), mass.shape)
+        log_density += np.log(mass[cells])
+        axes = {"sigma": self.table.log_sigma, "mu": self.table.log_gamma}
+        for (name, centres), cell in zip(axes.items(), cells, strict=True):
+            if name in problem.variables:
+                width = centres[1] - centres[0]
+                inside = width * rng.uniform(-0.5, 0.5, count)
+                theta[:, problem.variables[name].index] = centres[cell] + inside
+                log_density -= np.log(width)
         if self.rest:
             spread = stats.multivariate_t(shape=self.covariance, df=_TAIL_DOF)
             deviations = spread.rvs(count, random_state=rng).reshape(count, -1)
@@ -71,13 +70,12 @@ class _Proposal:
     def _regressors(self, theta: Array) -> Array:
         return np.column_stack([np.ones(len(theta)), theta[:, self.tabled]])
 
-    def adapted(self, draws: WeightedDraws) -> "_Proposal":
+    def adapted(self, theta: Array, weights: Array) -> "_Proposal":
         """Move towards the weighted draws, as far as their effective number supports."""
-        weights = special.softmax(
-            np.minimum(draws.log_weights, np.quantile(draws.log_weights, 0.97, method="lower"))
-        )
-        size, regressors = 1 / (weights**2).sum(), self._regressors(draws.theta)
-        deviations = draws.theta[:, self.rest] - regressors @ self.coefficients
+        if not self.rest:
+            return self
+        size, regressors = 1 / (weights**2).sum(), self._regressors(theta)
+        deviations = theta[:, self.rest] - regressors @ self.coefficients
         root = np.sqrt(weights)[:, None]
         shift = np.linalg.lstsq(root * regressors, root * deviations, rcond=None)[0]
         deviations = root * (deviations - regressors @ shift)
@@ -94,20 +92,23 @@ def importance_sample(
     draws: int = 1000,
     random_state: Seed = 0,
     *,
-    refined: bool = False,
+    whole: bool = False,
 ) -> WeightedDraws:
     """Weighted draws of θ. `point` is the MAP. Each draw costs one Cholesky factor.
 
     If a pilot of a third as many draws finds the proposal poor, it is adapted and tried again.
-    `refined` takes `Solution.refined_log_evidence` for the likelihood.
+    By default the draws are of what NUTS samples. The `whole` evidence needs the refined
+    likelihood, and also the twin peaks of alike terms.
     """
     rng, (lower, upper) = generator(random_state), problem.box()
-    proposal = _first_proposal(solve(problem, point))
+    mu = problem.variables.get("mu")
+    tabled = problem.has_one_width and (mu is None or mu.relative)
+    proposal = _from_table(solve(problem, point)) if tabled else Mixture.of(problem, point, whole)
 
     def log_posterior(theta: Array) -> float:
         solution = solve(problem, problem.point(theta))
-        evidence = solution.refined_log_evidence if refined else solution.log_evidence
-        return evidence + log_prior(problem, theta).value
+        evidence = solution.refined_log_evidence if whole else solution.log_evidence
+        return evidence + problem.log_prior(theta)[0]
 
     def weighted(count: int) -> WeightedDraws:
         theta, log_proposal = proposal.draw(problem, count, rng)
@@ -118,38 +119,36 @@ def importance_sample(
 
     for _ in range(_ADAPTATIONS):
         pilot = weighted(draws // 3)
-        if pilot.effective_size > 0.25 * len(pilot.theta) or not proposal.rest:
+        if pilot.effective_size > 0.25 * len(pilot.theta):
             others = weighted(draws - len(pilot.theta))
             theta = np.concatenate([pilot.theta, others.theta])
             return WeightedDraws(theta, np.concatenate([pilot.log_weights, others.log_weights]))
-        proposal = proposal.adapted(pilot)
+        highest = np.quantile(pilot.log_weights, 0.97, method="lower")
+        proposal = proposal.adapted(
+            pilot.theta, special.softmax(np.minimum(pilot.log_weights, highest))
+        )
     return weighted(draws)
 
 
-def _first_proposal(solution: Solution) -> _Proposal:
+def _from_table(solution: Solution) -> _Proposal:
     problem, point = solution.problem, solution.point
-    theta, where = problem.theta(point), problem.coordinates
+    theta, mu = problem.theta(point), problem.variables.get("mu")
     everything = list(range(problem.n_free))
-    if problem.ard and problem.sigma is None:
-        return _Proposal(
-            None, [], everything, theta[None], 1.2 * laplace(problem, point).covariance
-        )
-    tabled = [where[name].start for name in ("log_gamma", "log_sigma") if name in where]
+    tabled = problem.positions(["mu", "sigma"]).tolist()
     rest = [position for position in everything if position not in tabled]
     frozen = frozen_noise(solution)
-    table = quadrature(frozen if problem.mu is None else replace(frozen, zeta=point.zeta), point)
+    table = quadrature(frozen if mu else frozen.given(zeta=point.zeta), point)
     information = posterior_slope(solution, theta).information
-    if "log_tau" in where:
+    if tau := problem.variables.get("tau"):
         # By the choice of u, τ is nearly independent of the rest, and its posterior is broad.
-        at = where["log_tau"].start
-        alone = min(information[at, at], 2 / LOG_TAU_PRIOR_SD**2 + 0.25 * information[at, at])
+        at, by_prior = tau.index, max(tau.prior.terms(theta[tau.index])[2], 0.5)
+        alone = min(information[at, at], 2 * by_prior + 0.25 * information[at, at])
         information[at, :] = information[:, at] = 0.0
         information[at, at] = alone
-    covariance = np.linalg.inv(information[np.ix_(rest, rest)])
+    covariance = np.linalg.inv(information[np.ix_(rest, rest)] + 1e-2 * np.eye(len(rest)))
     slopes = -information[np.ix_(tabled, rest)] @ covariance
     # A broad posterior reaches far beyond the range in which the slopes at the mode hold.
-    names = [name for name in ("log_gamma", "log_sigma") if name in where]
-    if any(table.marginal(name).sd > 1 for name in names):
+    if any(table.marginal(name).sd > 1 for name in ("log_gamma", "log_sigma")):
         slopes[:] = 0.0
     coefficients = np.vstack([theta[rest] - theta[tabled] @ slopes, slopes])
     return _Proposal(table, tabled, rest, coefficients, 1.1 * covariance)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.threads import one_thread_pool
+from bayes_kernel.errors import SettingError
 from bayes_kernel.evidence.density import log_posterior, posterior_slope
 from bayes_kernel.evidence.level1 import solve
 from bayes_kernel.problem import Hyperparameters, Problem
@@ -30,16 +31,21 @@ class Laplace:
     proper: bool
 
     def marginal(self, name: str) -> Normal:
-        """Mean and standard deviation of "log_mu", "log_zeta", "log_sigma" or "log_gamma"."""
-        point, where = self.problem.point(self.mean), self.problem.coordinates
-        direction = np.zeros(len(self.mean))
-        if name == "log_mu":
-            signs = {"log_zeta": 1, "log_gamma": -1} if self.problem.mu is None else {}
-        else:
-            signs = {"log_zeta" if name == "log_gamma" and name not in where else name: 1}
-        for coordinate in signs.keys() & where.keys():
-            direction[where[coordinate].start] = signs[coordinate]
-        centre = np.log(np.ravel(getattr(point, name.removeprefix("log_")))[0])
+        """Mean and standard deviation of a log, such as "log_mu", "log_sigma" or "log_gamma"."""
+        problem, own = self.problem, name.removeprefix("log_")
+        point, direction = problem.point(self.mean), np.zeros(len(self.mean))
+        signs = {"zeta": 1, "mu": -1} if own == "gamma" else {own: 1}
+        # A kernel without a width has always answered for σ, as for a fixed one of 1.
+        point = (
+            point
+            if "sigma" in point or len(problem.kernel.factors) > 1
+            else point.replaced(sigma=1)
+        )
+        if not signs.keys() <= point.keys():
+            raise SettingError(f"There is no marginal {name!r}. It is a log of one of {[*point]}.")
+        for part in problem.free(signs):
+            direction += signs[part] * problem.jacobian[problem.variables[part].where.start]
+        centre = np.log(np.ravel(getattr(point, own))[0])
         return Normal(float(centre), float(np.sqrt(direction @ self.covariance @ direction)))
 
 

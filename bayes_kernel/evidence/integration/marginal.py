@@ -12,8 +12,7 @@ from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.evidence.level2 import error_bars
 from bayes_kernel.evidence.level3 import occam_evidence
 from bayes_kernel.evidence.search.newton import climb
-from bayes_kernel.evidence.search.plain import is_plain, without_kernel
-from bayes_kernel.evidence.systems.dense import no_evidence
+from bayes_kernel.evidence.search.plain import without_kernel
 from bayes_kernel.problem import Hyperparameters, Problem
 
 CRITERIA = ("integrated", "occam")
@@ -42,22 +41,22 @@ def model_evidence(
 ) -> ModelEvidence:
     """The evidence integrated over the prior, or the papers' score. `point` is the MAP.
 
-    Every model has a ζ, so every model gets the same flat prior on it. A noise model's own is
+    Every model has a ζ, so every model gets the same default prior on it. A noise model's own is
     narrow and centred on the data, which alone would be worth several nats.
     """
-    if not problem.kernel.positive_semidefinite:
-        raise no_evidence(problem.kernel)
+    problem.kernel.require_covariance()
     if criterion == "occam":
         solution = solve(problem, point)
         return _occam(solution, occam_evidence(solution))
     if not problem.n_free:
         return ModelEvidence(solve(problem, point).log_evidence, "exact")
-    if is_plain(problem) and not (problem.ard and problem.sigma is None):
+    if problem.is_plain and problem.has_one_width:
         return ModelEvidence(quadrature(problem, point).log_evidence, "quadrature")
     if problem.noise is not None:
-        problem = replace(problem, noise=replace(problem.noise, log_zeta_scale=np.inf))
+        priors = {name: prior for name, prior in problem.noise.priors.items() if name != "zeta"}
+        problem = replace(problem, noise=replace(problem.noise, priors=priors))
         point = climb(problem, problem.theta(point)).solution.point
-    sample = importance_sample(problem, point, draws, random_state, refined=True)
+    sample = importance_sample(problem, point, draws, random_state, whole=True)
     relative_variance = max(1 / sample.effective_size - 1 / len(sample.theta), 0.0)
     return ModelEvidence(sample.log_evidence, "importance", float(np.sqrt(relative_variance)))
 
@@ -66,7 +65,7 @@ def constant_model_evidence(
     problem: Problem, criterion: str = "integrated", draws: int = DRAWS, random_state: Seed = 0
 ) -> ModelEvidence:
     """The same for a constant mean, under the problem's own noise model."""
-    if criterion == "integrated" and is_plain(problem):
+    if criterion == "integrated" and problem.is_plain:
         return ModelEvidence(constant_evidence(problem), "exact")
     constant = without_kernel(problem).solution
     if criterion == "occam":

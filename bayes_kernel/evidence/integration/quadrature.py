@@ -4,16 +4,20 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.errors import SettingError
-from bayes_kernel.evidence import level2
-from bayes_kernel.evidence.integration.slices import NEGLIGIBLE, Slice, integrand, midpoints
-from bayes_kernel.evidence.search.plain import is_plain
-from bayes_kernel.evidence.systems.dense import no_evidence
-from bayes_kernel.evidence.systems.spectrum import spectrum
+from bayes_kernel.evidence.integration.slices import (
+    NEGLIGIBLE,
+    Slice,
+    has_own_scale_prior,
+    integrand,
+    log_width_prior,
+    midpoints,
+    zeta_cells,
+)
 from bayes_kernel.problem import Hyperparameters, Problem
 
 _WIDTH_CELLS, _GAMMA_CELLS = 160, 160
@@ -60,6 +64,7 @@ class Quadrature:
     surface: Array  # (S, G) the log evidence at the best ζ
     log_zeta: Array  # (S, G) that ζ
     log_evidence: float  # integrated over the prior
+    quadratic: Array  # (S, G) yᵀPy at ζ = 1
 
     def marginal(self, name: str) -> Marginal:
         """Of "log_mu", "log_zeta", "log_sigma" or "log_gamma"."""
@@ -69,12 +74,26 @@ class Quadrature:
             return _cells(self.log_gamma, self.mass.sum(axis=0))
         if name not in ("log_mu", "log_zeta"):
             raise SettingError(f"There is no marginal {name!r}: it is a log of mu, zeta or sigma.")
-        if self.problem.mu is not None and name == "log_mu":
-            return _cells(np.log([self.problem.mu]), np.ones(1))
-        if self.problem.zeta is not None and name == "log_zeta":
-            return _cells(np.log([self.problem.zeta]), np.ones(1))
-        centres = self.log_zeta - (name == "log_mu") * self.log_gamma
-        return self._smeared(centres, self.problem.mu is None and self.problem.zeta is None)
+        problem = self.problem
+        if (fixed := problem.fixed.get(name.removeprefix("log_"))) is not None:
+            return _cells(np.log([fixed]), np.ones(1))
+        both_free = len(problem.free(["mu", "zeta"])) == 2
+        if both_free and has_own_scale_prior(problem):
+            return self._from_cells_of_zeta(name == "log_mu")
+        return self._smeared(self.log_zeta - (name == "log_mu") * self.log_gamma, both_free)
+
+    def _from_cells_of_zeta(self, of_mu: bool) -> Marginal:
+        rows, columns = np.nonzero(self.mass > 1e-10)
+        log_gamma = self.log_gamma[columns]
+        # Staggered, so that the cells of all the γs together fill the line evenly.
+        offsets = np.arange(len(rows)) * (np.sqrt(5) - 1) / 2 % 1
+        values, weights = zeta_cells(
+            self.problem, log_gamma, self.quadratic[rows, columns], offsets
+        )
+        values, mass = values - of_mu * log_gamma, special.softmax(weights, axis=0)
+        cells, edges = np.histogram(values, 2000, weights=mass * self.mass[rows, columns])
+        cells = ndimage.uniform_filter1d(cells, 3)
+        return _cells((edges[1:] + edges[:-1]) / 2, cells / cells.sum())
 
     def _smeared(self, centres: Array, free_zeta: bool) -> Marginal:
         """Spread each cell over its extent in γ and, if it is free, over ζ."""
@@ -108,35 +127,31 @@ def _cells(centres: Array, mass: Array) -> Marginal:
 
 @one_thread_pool()
 def quadrature(problem: Problem, point: Hyperparameters | None = None) -> Quadrature:
-    """The posterior under the default prior. `point`, the MAP, makes sure that its peak is seen.
+    """The posterior of a kernel of one width. `point`, the MAP, makes sure that its peak is seen.
 
     Each width costs one tridiagonalisation, so widths are added only where the mass is, and the
     two terms of the evidence are interpolated between them.
     """
-    if not problem.kernel.positive_semidefinite:
-        raise no_evidence(problem.kernel)
-    if not is_plain(problem) or (problem.ard and problem.sigma is None):
-        raise SettingError("Quadrature covers normal, constant noise and one common width.")
-    slices = {x: _slice(problem, x) for x in _first_widths(problem, point)}
+    problem.kernel.require_covariance()
+    if not (problem.is_plain and problem.has_one_width):
+        raise SettingError(
+            "Quadrature covers normal, constant noise and a simple kernel with one common width."
+        )
+    slices = {x: Slice(problem, x) for x in _first_widths(problem, point)}
     while True:
         table = _Table(problem, slices)
         doubtful = table.doubtful_widths()[: _MOST_WIDTHS - len(slices)]
         if not doubtful:
             return table.quadrature()
-        slices |= {x: _slice(problem, x) for x in doubtful}
-
-
-def _slice(problem: Problem, log_sigma: float) -> Slice:
-    sigma = np.exp(log_sigma) if problem.sigma is None else problem.sigma
-    return Slice(spectrum(problem, sigma), problem)
+        slices |= {x: Slice(problem, x) for x in doubtful}
 
 
 def _first_widths(problem: Problem, point: Hyperparameters | None) -> list[float]:
-    if problem.sigma is not None:
-        return [float(np.log(problem.sigma[0]))]
-    lower, upper = problem.bounds.log_sigma
-    grid = np.linspace(lower, upper, int((upper - lower) / _FIRST_STEP) + 2)
-    if point is not None and lower + 0.1 < (mode := np.log(point.sigma[0])) < upper - 0.1:
+    if "sigma" not in problem.variables:
+        return [float(np.log(np.ravel(problem.fixed.get("sigma", 1.0))[0]))]
+    lower, upper = problem.reach("sigma")
+    grid = np.linspace(lower, upper, max(int((upper - lower) / _FIRST_STEP) + 2, 3))
+    if point is not None and lower + 0.1 < (mode := np.log(point.sigma).item()) < upper - 0.1:
         # Bend the grid smoothly so that one of its widths is the mode.
         nearest = 1 + int(np.argmin(np.abs(grid[1:-1] - mode)))
         grid = np.interp(grid, [lower, grid[nearest], upper], [lower, mode, upper])
@@ -154,9 +169,7 @@ class _Table:
         live = [position for position, span in enumerate(spans) if span is not None]
         self._ends = max(live[0] - 1, 0), min(live[-1] + 1, len(spans) - 1)
         reach = np.array([span for span in spans if span is not None])
-        self._log_gamma, self._gamma_share = midpoints(
-            reach.min(), reach.max(), _GAMMA_CELLS, level2.log_gamma_range(problem)
-        )
+        self._log_gamma, self._gamma_step = midpoints(reach.min(), reach.max(), _GAMMA_CELLS)
         self._terms = cache(self._terms_at)
 
     def _terms_at(self, node: int) -> Array:
@@ -164,17 +177,18 @@ class _Table:
         log_determinant, quadratic = np.clip(terms, 1e-300, 1e300)
         return np.array([log_determinant, np.log(quadratic)])
 
-    def _between(self, log_sigma: float, order: int = _ORDER) -> tuple[Array, Array, Array]:
-        """`integrand`, from a polynomial through the terms at the `order` widths around."""
+    def _between(self, log_sigma: float, order: int = _ORDER) -> tuple[Array, ...]:
+        """`integrand` and yᵀPy, from a polynomial through the terms at `order` widths around."""
         first = np.searchsorted(self._nodes, log_sigma) - order // 2
         near = np.arange(len(self._nodes))[max(min(first, len(self._nodes) - order), 0) :][:order]
         x = self._nodes[near]
         lagrange = [np.prod((log_sigma - x[x != own]) / (own - x[x != own])) for own in x]
         log_determinant, log_quadratic = np.tensordot(lagrange, [self._terms(k) for k in near], 1)
         quadratic = np.exp(np.clip(log_quadratic, -600, 600))
-        return integrand(
+        values, *rest = integrand(
             self._slices[0].spectrum, self._problem, self._log_gamma, log_determinant, quadratic
         )
+        return values + log_width_prior(self._problem, log_sigma), *rest, quadratic
 
     def doubtful_widths(self) -> list[float]:
         """The middles of the intervals in which two orders of interpolation disagree."""
@@ -186,7 +200,8 @@ class _Table:
                 for order in (_ORDER, _ORDER - 2)
             )
             # The gap in nats, times the greatest density that it leaves possible.
-            gap = np.nan_to_num(np.abs(fine - coarse), posinf=0.0)
+            with np.errstate(invalid="ignore"):
+                gap = np.nan_to_num(np.abs(fine - coarse), posinf=0.0)
             error = gap * np.exp(np.minimum(fine + gap, 0))
             ends = [part.highest - self._peak for part in self._slices[left : left + 2]]
             # Close in on a steep edge of the mass too, so that no cells are wasted beyond it.
@@ -197,11 +212,9 @@ class _Table:
 
     def quadrature(self) -> Quadrature:
         first, last = self._nodes[list(self._ends)]
-        log_sigma, share = midpoints(first, last, _WIDTH_CELLS, self._problem.bounds.log_sigma)
-        values, surface, log_zeta = np.stack([self._between(x) for x in log_sigma], axis=1)
+        log_sigma, step = midpoints(first, last, _WIDTH_CELLS)
+        values, surface, log_zeta, quadratic = np.stack(list(map(self._between, log_sigma)), axis=1)
         total = special.logsumexp(values)
-        log_evidence = float(total + np.log(self._gamma_share * share))
-        mass = np.exp(values - total)
-        return Quadrature(
-            self._problem, log_sigma, self._log_gamma, mass, surface, log_zeta, log_evidence
-        )
+        log_evidence = float(total + np.log(self._gamma_step * step))
+        grids, mass = (log_sigma, self._log_gamma), np.exp(values - total)
+        return Quadrature(self._problem, *grids, mass, surface, log_zeta, log_evidence, quadratic)

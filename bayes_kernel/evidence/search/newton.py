@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import DataError
-from bayes_kernel.evidence.density import Local, log_prior, posterior_slope
+from bayes_kernel.evidence.density import Local, posterior_slope
 from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.problem import Problem
 
@@ -35,10 +35,22 @@ class Peak:
 
 def height(problem: Problem, theta: Array) -> Peak:
     solution = solve(problem, problem.point(theta))
-    return Peak(solution, theta, solution.log_evidence + log_prior(problem, theta).value, True)
+    return Peak(solution, theta, solution.log_evidence + problem.log_prior(theta)[0], True)
 
 
-def climb(problem: Problem, start: Array, to_beat: float = -np.inf) -> Peak:
+def measure(problem: Problem, theta: Array) -> tuple[float, float]:
+    """The log posterior and yᵀPy."""
+    try:
+        here = height(problem, theta)
+    except DataError:
+        return -np.inf, np.nan
+    solution = here.solution
+    return here.log_posterior, float(solution.fit.scores @ (solution.targets - solution.bias))
+
+
+def climb(
+    problem: Problem, start: Array, to_beat: float = -np.inf, most_steps: int | None = None
+) -> Peak:
     """The peak above `start`; or a point below `to_beat`, once that is clearly out of reach."""
     lower, upper = problem.box()
     here = height(problem, np.clip(start, lower, upper))
@@ -47,7 +59,7 @@ def climb(problem: Problem, start: Array, to_beat: float = -np.inf) -> Peak:
     tolerance = _SMALL_TOLERANCE if len(problem.y) <= _SMALL_ROWS else _TOLERANCE
     local, radius = posterior_slope(here.solution, here.theta), _FIRST_RADIUS
     correction, restarted_at = np.zeros_like(local.information), -np.inf
-    for _ in range(_MAX_STEPS):
+    for steps_left in range(most_steps or _MAX_STEPS)[::-1]:
         curvature, room = local.information + correction, (lower - here.theta, upper - here.theta)
         step, promised = _best_step(local.gradient, curvature, *room, radius)
         in_reach = _best_step(local.gradient, curvature, *room, _GREATEST_RADIUS)[1]
@@ -75,7 +87,9 @@ def climb(problem: Problem, start: Array, to_beat: float = -np.inf) -> Peak:
             radius = length / 3
         elif gained > 0.75 * promised:
             radius = min(max(radius, 2 * length), _GREATEST_RADIUS)
-        if gained > 0:
+        if gained > 0 and not steps_left:
+            here = trial
+        elif gained > 0:
             here, before = trial, local
             local = posterior_slope(here.solution, here.theta)
             correction = _corrected(correction, step, before, local)

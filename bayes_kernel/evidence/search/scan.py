@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_kernel._support.arrays import Array, spread_rows
-from bayes_kernel._support.linalg import pivoted_cholesky
 from bayes_kernel.errors import DataError
 from bayes_kernel.evidence import level2
 from bayes_kernel.evidence.systems.spectrum import (
@@ -14,6 +13,8 @@ from bayes_kernel.evidence.systems.spectrum import (
     primal_spectrum,
     spectrum,
 )
+from bayes_kernel.kernels.covariance import Covariance
+from bayes_kernel.kernels.factorisation import pivoted_cholesky
 from bayes_kernel.problem import Problem
 
 # Up to this many rows every width is solved exactly, on a finer grid.
@@ -54,41 +55,40 @@ def candidates(problem: Problem) -> list[Candidate]:
 def _sample(problem: Problem) -> Problem:
     if len(problem.y) <= _SAMPLE_ROWS:
         return problem
-    rows = spread_rows(len(problem.y), _SAMPLE_ROWS)
-    return replace(problem, X=problem.X[rows], y=problem.y[rows], offset=problem.offset[rows])
+    return problem.of_rows(spread_rows(len(problem.y), _SAMPLE_ROWS))
 
 
 def _grid(problem: Problem) -> Array:
     """From wide to narrow. Wide kernels are all nearly linear, so the steps there are longer."""
-    if problem.sigma is not None:
+    if "sigma" not in problem.variables:
         return np.zeros(1)
-    lower, upper = problem.bounds.log_sigma
+    lower, upper = problem.reach("sigma")
     step = _FINE_STEP if len(problem.y) <= _EXACT_ROWS else _COARSE_STEP
-    knee = upper - 2.5
+    knee = max(upper - 2.5, (lower + upper) / 2)
     wide = np.linspace(upper, knee, round(1.25 / step), endpoint=False)
     return np.concatenate([wide, np.linspace(knee, lower, int(np.ceil((knee - lower) / step)) + 1)])
 
 
 def _scan(problem: Problem, grid: Array) -> list[level2.Level2]:
-    widths = np.exp(grid) if problem.sigma is None else [problem.sigma]
+    widths = [problem.at_width(log_sigma) for log_sigma in grid]
     if len(problem.y) <= _EXACT_ROWS or problem.landmarks is not None:
-        return [level2.infer(spectrum(problem, sigma), problem, 1e-2) for sigma in widths]
+        return [level2.infer(spectrum(problem, unit), problem, 1e-2) for unit in widths]
     # A wide kernel has low rank, and a narrow one hardly links distant blocks of rows.
-    rows = np.arange(len(problem.y))
-    blocks = [rows] if len(rows) <= _UNDIVIDED_ROWS else _neighbourhoods(problem.X, rows)
+    rows, X = np.arange(len(problem.y)), problem.kernel.factors[0].view(problem.X)
+    blocks = [rows] if len(rows) <= _UNDIVIDED_ROWS else _neighbourhoods(X, rows)
     found: list[level2.Level2] = []
     unsure: list[int] = []
     missed = 0.0
-    for position, sigma in enumerate(widths):
+    for position, unit in enumerate(widths):
         options = []
         if missed < (0.3 if len(blocks) > 1 else _FAITHFUL):
-            sketch, missed, lost_parameters = _sketched(problem, sigma)
+            sketch, missed, lost_parameters = _sketched(problem, unit)
             if missed < _FAITHFUL:
                 found.append(sketch)
                 unsure += [position] if lost_parameters > 2 else []
                 continue
             options = [sketch] if len(blocks) > 1 else []
-        found.append(max([*options, _in_blocks(problem, blocks, sigma)], key=_gain))
+        found.append(max([*options, _in_blocks(problem, blocks, unit)], key=_gain))
     # At a large γ even a faithful sketch loses something, which matters only near the top.
     top = max(map(_gain, found))
     for position in unsure:
@@ -104,22 +104,22 @@ def _gain(best: level2.Level2) -> float:
     return best.gain
 
 
-def _sketched(problem: Problem, sigma: Array | float) -> tuple[level2.Level2, float, float]:
+def _sketched(problem: Problem, unit: Covariance) -> tuple[level2.Level2, float, float]:
     """Level 2 at low rank; the share of the kernel's variation missed; the parameters in that."""
-    kernel, X, weights = problem.kernel, problem.X, np.exp(-problem.offset)
-    features = pivoted_cholesky(kernel, X, sigma, _SKETCH_RANK, 1e-13)[0]
+    X, weights = problem.X, np.exp(-problem.offset)
+    features = pivoted_cholesky(unit, X, _SKETCH_RANK, 1e-13)[0]
     low_rank = primal_spectrum([(slice(0, len(X)), features)], problem.y, weights)
     best = level2.infer(low_rank, problem, 1e-2)
-    left = weights @ (kernel.diagonal(X, sigma) - (features**2).sum(axis=1))
+    left = weights @ (unit.diagonal(X) - (features**2).sum(axis=1))
     kept = weights @ ((features - features.mean(axis=0)) ** 2).sum(axis=1)
     return best, left / (left + kept + 1e-300), np.exp(best.log_gamma) * left
 
 
-def _in_blocks(problem: Problem, blocks: list[Array], sigma: Array | float) -> level2.Level2:
-    kernel, X, y, weights = problem.kernel, problem.X, problem.y, np.exp(-problem.offset)
-    signal = np.log(weights @ kernel.diagonal(X, sigma) / len(blocks) or 1.0)
+def _in_blocks(problem: Problem, blocks: list[Array], unit: Covariance) -> level2.Level2:
+    X, y, weights = problem.X, problem.y, np.exp(-problem.offset)
+    signal = np.log(weights @ unit.diagonal(X) / len(blocks) or 1.0)
     for rough in (True, False):
-        parts = [dual_spectrum(kernel, X[b], y[b], weights[b], sigma, rough) for b in blocks]
+        parts = [dual_spectrum(unit, X[b], y[b], weights[b], rough) for b in blocks]
         best = level2.infer(independent(parts), problem, 1e-2)
         if np.isfinite(best.gain) and best.log_gamma + signal < _LOG_ROUGH_LIMIT:
             break

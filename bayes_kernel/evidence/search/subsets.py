@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel._support.linalg import choose_landmarks
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.evidence import level2
 from bayes_kernel.evidence.integration.marginal import constant_model_evidence
@@ -13,8 +12,8 @@ from bayes_kernel.evidence.integration.quadrature import quadrature
 from bayes_kernel.evidence.level1 import solve
 from bayes_kernel.evidence.level3 import maximise, occam_evidence
 from bayes_kernel.evidence.systems.spectrum import spectrum
-from bayes_kernel.priors import default_bounds, input_spread
 from bayes_kernel.problem import Hyperparameters, Problem
+from bayes_kernel.problem.defaults import middling
 
 Columns = tuple[int, ...]
 
@@ -73,20 +72,17 @@ def _best_option(
 def restricted(problem: Problem, columns: Columns) -> Problem:
     """The problem that a fit to these inputs alone would state, with its own prior."""
     part = _columns_of(problem, columns)
-    bounds = default_bounds(part.X, part.y, part.offset, part.kernel, part.sigma)
-    if problem.landmarks is None:
-        return replace(part, bounds=bounds)
-    width = input_spread(part.X, part.kernel) if part.sigma is None else part.sigma
-    landmarks = choose_landmarks(part.kernel, part.X, width, len(problem.landmarks))
-    return replace(part, bounds=bounds, landmarks=landmarks)
+    own = {name: part.settings.get(name) for name in part.kernel.hyperparameters()}
+    part = part.with_kernel(part.kernel, **own)
+    return part if problem.landmarks is None else part.with_rank(len(problem.landmarks))
 
 
 def _columns_of(problem: Problem, columns: Columns) -> Problem:
-    kept, sigma, landmarks = list(columns), problem.sigma, problem.landmarks
+    kept, landmarks = list(columns), problem.landmarks
+    cut = {name: value[kept] for name, value in problem.fixed.items() if np.ndim(value)}
     return replace(
-        problem,
+        problem.given(**cut),
         X=problem.X[:, kept],
-        sigma=sigma if sigma is None or len(sigma) == 1 else sigma[kept],
         landmarks=None if landmarks is None else landmarks[:, kept],
     )
 
@@ -98,7 +94,9 @@ def _scored(problem: Problem, columns: Columns, criterion: str) -> Step:
     part = restricted(problem, columns)
     if criterion == "occam":
         solution = maximise(part).solution
-        return Step(columns, occam_evidence(solution), float(solution.point.sigma[0]))
+        return Step(
+            columns, occam_evidence(solution), float(np.mean(solution.point.get("sigma", 1.0)))
+        )
     table = quadrature(part)
     likeliest = table.log_sigma[np.argmax(table.mass.sum(axis=1))]
     return Step(columns, table.log_evidence, float(np.exp(likeliest)))
@@ -111,20 +109,20 @@ def _screen(problem: Problem, here: Step, options: list[Columns]) -> Array:
     or like noise, is blind to the inputs that act through curvature.
     """
     reference = restricted(problem, here.columns or options[0])
-    widths = [input_spread(reference.X, reference.kernel)]
-    if here.columns and problem.sigma is None:
+    flat = next(reference.flat_twins())
+    widths = [np.mean(middling(flat.X, flat.kernel, {}).get("sigma", 1.0))]
+    if here.columns and "sigma" in problem.variables:
         widths.append(here.sigma)
     total = np.zeros(len(options))
     for width in widths:
-        sigma = np.array([width]) if reference.sigma is None else reference.sigma
-        best = level2.infer(spectrum(reference, sigma), reference, 1e-2)
-        log_gamma = reference.bounds.log_gamma[0] + np.log(_LEAST_SCREENING_GAMMA)
+        best = level2.infer(spectrum(flat, flat.at_width(np.log(width))), flat, 1e-2)
+        log_gamma = flat.defaults["mu"].box[0] + np.log(_LEAST_SCREENING_GAMMA)
         log_gamma = max(log_gamma, best.log_gamma) if here.columns else log_gamma
         mu, zeta = np.exp([best.log_zeta - log_gamma, best.log_zeta])
         for position, option in enumerate(options):
             part = _columns_of(problem, option)
-            own = sigma if part.sigma is None else part.sigma
-            total[position] += _rescaled_evidence(part, Hyperparameters(mu, zeta, own))
+            point = Hyperparameters(**{"sigma": width} | part.fixed | {"mu": mu, "zeta": zeta})
+            total[position] += _rescaled_evidence(part, point)
     return total
 
 
@@ -132,6 +130,6 @@ def _rescaled_evidence(problem: Problem, point: Hyperparameters) -> float:
     """The log evidence at this γ and σ; where ζ is free, at its best value, 2006 (37)."""
     solution = solve(problem, point)
     misfit, dof = solution.fit.scores @ (problem.y - problem.y.mean()), len(problem.y) - 1
-    if problem.zeta is not None or misfit <= 0:
+    if "zeta" in problem.fixed or misfit <= 0:
         return solution.log_evidence
     return solution.log_evidence + 0.5 * (misfit - dof - dof * np.log(misfit / dof))

@@ -1,15 +1,16 @@
 """Level 1 by preconditioned conjugate gradients, with memory linear in N."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import lapack
 
 from bayes_kernel._support.arrays import Array, row_blocks
-from bayes_kernel._support.linalg import cholesky, pivoted_cholesky
 from bayes_kernel.errors import ConvergenceWarning, SettingError
 from bayes_kernel.evidence.systems.protocol import Fit
-from bayes_kernel.kernels import Kernel
+from bayes_kernel.kernels.covariance import Covariance
+from bayes_kernel.kernels.factorisation import cholesky, pivoted_cholesky
 
 _PRECONDITIONER_RANK = 1000
 _PRECONDITIONER_ELEMENTS = 1 << 25
@@ -24,14 +25,14 @@ class ConjugateSystem:
     The preconditioner is C with the kernel replaced by its pivoted Cholesky approximation.
     """
 
-    def __init__(self, kernel: Kernel, X: Array, mu: float, sigma: Array, noise: Array) -> None:
+    def __init__(self, covariance: Covariance, X: Array, noise: Array) -> None:
         self.anchors, self.jitter, self.converged = X, 0.0, True
-        self._kernel, self._mu, self._sigma, self._noise = kernel, mu, sigma, noise
+        self.covariance, self._noise = covariance, noise
         rank = max(1, min(_PRECONDITIONER_RANK, _PRECONDITIONER_ELEMENTS // len(X), len(X) // 4))
         self._root = np.sqrt(noise)[:, None]
-        self._low_rank = pivoted_cholesky(kernel, X, sigma, rank, 1e-12)[0]
+        self._low_rank = pivoted_cholesky(covariance, X, rank, 1e-12)[0]
         self._low_rank /= self._root
-        self._factor = cholesky(lambda: (self._low_rank.T @ self._low_rank).T, mu)[0]
+        self._factor = cholesky(lambda: (self._low_rank.T @ self._low_rank).T, 1.0)[0]
         self._u: Array | None = None
 
     def _times(self, vectors: Array) -> Array:
@@ -39,11 +40,11 @@ class ConjugateSystem:
         tiles = list(row_blocks(len(X), 1, _TILE))
         for position, rows in enumerate(tiles):
             for columns in tiles[position:]:
-                tile = self._kernel(X[rows], X[columns], self._sigma)
+                tile = self.covariance(X[rows], X[columns])
                 product[rows] += tile @ vectors[columns]
                 if columns != rows:
                     product[columns] += tile.T @ vectors[rows]
-        return product / self._mu + self._noise[:, None] * vectors
+        return product + self._noise[:, None] * vectors
 
     def _precondition(self, vectors: Array) -> Array:
         whitened = vectors / self._root
@@ -87,15 +88,20 @@ class ConjugateSystem:
         bias = v.sum() / self._u.sum()
         scores = v - bias * self._u
         penalty = scores @ (targets - shift - bias - self._noise * scores)
-        return Fit(scores, float(shift + bias), scores / self._mu, float(penalty))
+        return Fit(scores, float(shift + bias), scores, float(penalty))
 
     def model_variance(self, X: Array, cross: Array) -> Array:
+        return self._left(self.covariance.diagonal(X), cross.T, 1.0)
+
+    def term_variance(self, term: Covariance, X: Array) -> Array:
+        return self._left(term.diagonal(X), term(X, self.anchors).T, 0.0)
+
+    def _left(self, prior: Array, cross: Array, bias: float) -> Array:
+        """The variance that the data leave of something that holds `bias` times b."""
         if self._u is None:
             self._u = self._solve(np.ones((len(self.anchors), 1)))[:, 0]
-        covariance = cross.T / self._mu
-        explained = np.einsum("ij,ij->j", covariance, self._solve(covariance))
-        prior = self._kernel.diagonal(X, self._sigma) / self._mu
-        return np.maximum(prior - explained, 0) + (1 - self._u @ covariance) ** 2 / self._u.sum()
+        explained = np.einsum("ij,ij->j", cross, self._solve(cross))
+        return np.maximum(prior - explained, 0) + (bias - self._u @ cross) ** 2 / self._u.sum()
 
     @property
     def log_determinant(self) -> float:
@@ -107,7 +113,7 @@ class ConjugateSystem:
     def precision_diagonal(self) -> Array:
         raise _needs_factor()
 
-    def width_terms(self, fit: Fit, ard: bool) -> tuple[Array, Array]:
+    def kernel_terms(self, fit: Fit, names: Sequence[str]) -> tuple[Array, Array]:
         raise _needs_factor()
 
 

@@ -1,22 +1,24 @@
 """The exact system, in the dual space, by one Cholesky factor."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel._support.linalg import cholesky, lower_gram, triangle_blocks
-from bayes_kernel.errors import DataError, SettingError
-from bayes_kernel.evidence.systems.protocol import Fit, WidthDerivative
-from bayes_kernel.kernels import Kernel
+from bayes_kernel.errors import DataError
+from bayes_kernel.evidence.systems.protocol import Fit
+from bayes_kernel.kernels.covariance import Covariance
+from bayes_kernel.kernels.factorisation import cholesky, lower_gram, triangle_blocks
 
 
 class DenseSystem:
-    def __init__(self, kernel: Kernel, X: Array, mu: float, sigma: Array, noise: Array) -> None:
-        self.anchors, self._kernel, self._mu, self._sigma = X, kernel, mu, sigma
-        self.factor, self.jitter = cholesky(lambda: lower_gram(kernel, X, sigma, 1 / mu), noise)
+    def __init__(self, covariance: Covariance, X: Array, noise: Array) -> None:
+        self.anchors, self.covariance = X, covariance
+        self.factor, self.jitter = cholesky(lambda: lower_gram(covariance, X), noise)
         self._noise = noise + self.jitter
         self._u = self._solve(np.ones(len(X)))
         self._s = float(self._u.sum())
@@ -39,7 +41,7 @@ class DenseSystem:
         bias = self._u @ centred / self._s
         scores = self._solve(centred - bias)
         penalty = scores @ (centred - bias - self._noise * scores)
-        return Fit(scores, float(shift + bias), scores / self._mu, float(penalty))
+        return Fit(scores, float(shift + bias), scores, float(penalty))
 
     def project(self, vectors: Array) -> Array:
         return self._solve(vectors - self._u @ vectors / self._s)
@@ -50,39 +52,41 @@ class DenseSystem:
             self._inverse_diagonal = np.einsum("ij,ij->j", inverse_factor, inverse_factor)
         return self._inverse_diagonal - self._u**2 / self._s
 
-    def width_terms(self, fit: Fit, ard: bool) -> tuple[Array, Array]:
+    def kernel_terms(self, fit: Fit, names: Sequence[str]) -> tuple[Array, Array]:
         X = self.anchors
         upper = lapack.dpotri(self.factor, lower=1)[0].T
         self._inverse_diagonal = np.diagonal(upper).copy()
         # One triangle, with half of the diagonal, holds half of a symmetric sum.
         np.einsum("ii->i", upper)[:] /= 2
-        traces = np.zeros(X.shape[1] if ard else 1)
-        along_scores, along_u = np.zeros((2, len(X), len(traces)))
+        traces = along_scores = along_u = np.zeros(0)
         for rows in triangle_blocks(len(X)):
-            block = WidthDerivative(self._kernel, X[rows], X[rows.start :], self._sigma, ard)
-            traces += 2 * block.weighted_sum(upper[rows, rows.start :])
+            block = self.covariance.slopes(names, X[rows], X[rows.start :])
+            own = 2 * block.weighted_sum(upper[rows, rows.start :])
+            if not rows.start:
+                traces, (along_scores, along_u) = 0 * own, np.zeros((2, len(X), len(own)))
+            traces += own
             for product, vector in ((along_scores, fit.scores), (along_u, self._u)):
                 product[rows] += block.times(vector[rows.start :])
-                product[rows.stop :] += block.transposed_times(vector[rows])[
-                    rows.stop - rows.start :
-                ]
-        return (traces - self._u @ along_u / self._s) / self._mu, along_scores / self._mu
+                product[rows.stop :] += block.transposed_times(vector[rows])[len(X[rows]) :]
+        return traces - self._u @ along_u / self._s, along_scores
 
     def _conditioning(self, cross: Array) -> tuple[Array, Array]:
-        """L⁻¹k/μ, and the bias's share (1 − kᵀu/μ)/√s."""
-        whitened = lapack.dtrtrs(self.factor, cross.T / self._mu, lower=1, overwrite_b=1)[0]
-        return whitened, (1 - cross @ self._u / self._mu) / np.sqrt(self._s)
+        """L⁻¹k, and the bias's share (1 − kᵀu)/√s."""
+        whitened = lapack.dtrtrs(self.factor, cross.T, lower=1)[0]
+        return whitened, (1 - cross @ self._u) / np.sqrt(self._s)
 
     def model_variance(self, X: Array, cross: Array) -> Array:
         whitened, bias_share = self._conditioning(cross)
         explained = np.einsum("ij,ij->j", whitened, whitened)
-        prior = self._kernel.diagonal(X, self._sigma) / self._mu
-        return np.maximum(prior - explained, 0) + bias_share**2
+        return np.maximum(self.covariance.diagonal(X) - explained, 0) + bias_share**2
 
     def model_covariance(self, X: Array, cross: Array) -> Array:
         whitened, bias_share = self._conditioning(cross)
-        prior = self._kernel(X, X, self._sigma) / self._mu
-        return prior - whitened.T @ whitened + np.outer(bias_share, bias_share)
+        return self.covariance(X, X) - whitened.T @ whitened + np.outer(bias_share, bias_share)
+
+    def term_variance(self, term: Covariance, X: Array) -> Array:
+        cross = term(X, self.anchors).T
+        return np.maximum(term.diagonal(X) - np.einsum("ij,ij->j", cross, self.project(cross)), 0)
 
 
 class IndefiniteSystem:
@@ -91,35 +95,29 @@ class IndefiniteSystem:
     jitter = 0.0
     log_determinant = np.nan
 
-    def __init__(self, kernel: Kernel, X: Array, mu: float, sigma: Array, noise: Array) -> None:
-        self.anchors, self._kernel, self._mu = X, kernel, mu
+    def __init__(self, covariance: Covariance, X: Array, noise: Array) -> None:
+        self.anchors, self.covariance = X, covariance
+        # At the scale of the border, whatever μ is.
+        self._scale = float(np.abs(covariance.diagonal(X)).mean() + noise.mean())
         bordered = np.ones((len(X) + 1, len(X) + 1))
-        bordered[:-1, :-1] = kernel(X, X, sigma) + np.diag(mu * noise)
+        bordered[:-1, :-1] = (covariance(X, X) + np.diag(noise)) / self._scale
         bordered[-1, -1] = 0.0
         try:
             self._inverse = linalg.inv(bordered, overwrite_a=True)[:, :-1]
         except linalg.LinAlgError:
-            raise DataError(f"The {kernel.name} system is singular. Change mu or sigma.") from None
+            raise DataError("The kernel's system is singular. Change mu or sigma.") from None
 
     def fit(self, targets: Array) -> Fit:
-        solution = self._inverse @ targets
-        return Fit(self._mu * solution[:-1], float(solution[-1]), solution[:-1], np.nan)
+        scores = self.project(targets)
+        return Fit(scores, float(self._inverse[-1] @ targets), scores, np.nan)
 
     def project(self, vectors: Array) -> Array:
-        return self._mu * self._inverse[:-1] @ vectors
+        return self._inverse[:-1] @ vectors / self._scale
 
     def precision_diagonal(self) -> Array:
-        return self._mu * np.diagonal(self._inverse)
+        return np.diagonal(self._inverse) / self._scale
 
-    def width_terms(self, fit: Fit, ard: bool) -> tuple[Array, Array]:
-        raise no_evidence(self._kernel)
+    def _refuse(self, *_: Any) -> Any:
+        self.covariance.kernel.require_covariance()
 
-    def model_variance(self, X: Array, cross: Array) -> Array:
-        raise no_evidence(self._kernel)
-
-
-def no_evidence(kernel: Kernel) -> SettingError:
-    return SettingError(
-        f"This {kernel.name} kernel is not positive semi-definite, so it has no evidence and no "
-        "error bars. Fix mu, zeta and sigma and predict the mean only, or use another kernel."
-    )
+    kernel_terms = model_variance = term_variance = _refuse

@@ -1,15 +1,15 @@
 """The fixed-size LS-SVM: the same system in the primal space of r Nyström features."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from bayes_kernel._support.arrays import Array, row_blocks, spread_rows
-from bayes_kernel._support.linalg import cholesky
-from bayes_kernel.evidence.systems.protocol import Fit, WidthDerivative
-from bayes_kernel.kernels import Kernel
+from bayes_kernel.evidence.systems.protocol import Fit
+from bayes_kernel.kernels.covariance import Covariance
+from bayes_kernel.kernels.factorisation import cholesky
 from bayes_kernel.problem import LANDMARK_JITTER, USUAL_MISS_ROWS
 
 # Features of up to this many elements are kept; more are computed again on every pass.
@@ -19,10 +19,10 @@ _KEPT_ELEMENTS = 1 << 25
 class Features:
     """φ(x) = L⁻¹ K(landmarks, x), where LLᵀ is the landmarks' kernel matrix."""
 
-    def __init__(self, kernel: Kernel, X: Array, landmarks: Array, sigma: Array | float) -> None:
-        self.kernel, self.X, self.landmarks, self.sigma = kernel, X, landmarks, sigma
-        jitter = LANDMARK_JITTER * (kernel.diagonal(landmarks, sigma).mean() or 1.0)
-        factor = cholesky(lambda: kernel(landmarks, landmarks, sigma).T, jitter)[0]
+    def __init__(self, covariance: Covariance, X: Array, landmarks: Array) -> None:
+        self.covariance, self.X, self.landmarks = covariance, X, landmarks
+        jitter = LANDMARK_JITTER * (covariance.diagonal(landmarks).mean() or 1.0)
+        factor = cholesky(lambda: covariance(landmarks, landmarks).T, jitter)[0]
         self.whitening = lapack.dtrtri(factor, lower=1)[0]
         self._kept: list[tuple[slice, Array]] | None = None
 
@@ -39,7 +39,7 @@ class Features:
 
     def computed_blocks(self) -> Iterator[tuple[slice, Array]]:
         for rows in row_blocks(len(self.X), len(self.landmarks), 1 << 19):
-            yield rows, self.of(self.kernel(self.X[rows], self.landmarks, self.sigma))
+            yield rows, self.of(self.covariance(self.X[rows], self.landmarks))
 
 
 def centred_moments(
@@ -62,17 +62,17 @@ def centred_moments(
     return shift + remainder, gram - np.outer(total, remainder), projected
 
 
-def unexplained_share(kernel: Kernel, X: Array, landmarks: Array, sigma: Array) -> float:
+def unexplained_share(covariance: Covariance, X: Array, landmarks: Array) -> float:
     """The share of the kernel's variation over (a sample of) the rows that the features miss."""
     rows = X[spread_rows(len(X), 20_000)]
-    blocks = Features(kernel, rows, landmarks, sigma).computed_blocks()
+    blocks = Features(covariance, rows, landmarks).computed_blocks()
     mean, gram, _ = centred_moments(blocks, np.ones(len(rows)), np.zeros(len(rows)))
-    variation = kernel.diagonal(rows, sigma).sum() - len(rows) * mean @ mean
+    variation = covariance.diagonal(rows).sum() - len(rows) * mean @ mean
     return float(np.clip(1 - np.trace(gram) / variation, 0, 1)) if variation > 0 else 0.0
 
 
 class FixedSizeSystem:
-    """With centred features Φ, W = 1/noise and H = μI + ΦᵀWΦ: P = W − W11ᵀW/ΣW − WΦH⁻¹ΦᵀW.
+    """With centred features Φ, W = 1/noise and H = I + ΦᵀWΦ: P = W − W11ᵀW/ΣW − WΦH⁻¹ΦᵀW.
 
     `usual_miss` is that of `Problem`. `fixed_noise` holds the targets and their noise variances,
     if those were not inferred.
@@ -81,16 +81,15 @@ class FixedSizeSystem:
     def __init__(
         self,
         features: Features,
-        mu: float,
         noise: Array,
         usual_miss: float = 0.0,
         fixed_noise: tuple[Array, Array] | None = None,
     ) -> None:
         self._quantile, self._fixed_noise = usual_miss, fixed_noise
-        self.anchors, self.jitter = features.landmarks, 0.0
-        self._features, self._mu, self._weights = features, mu, 1 / noise
+        self.covariance, self.anchors, self.jitter = features.covariance, features.landmarks, 0.0
+        self._features, self._weights = features, 1 / noise
         self._mean, gram, _ = centred_moments(features.blocks(), self._weights, noise)
-        self._factor = cholesky(lambda: gram.copy("F"), mu)[0]
+        self._factor = cholesky(lambda: gram.copy("F"), 1.0)[0]
         self._diagonal: Array | None = None
 
     def _centred_blocks(self) -> Iterator[tuple[slice, Array]]:
@@ -105,7 +104,7 @@ class FixedSizeSystem:
 
     @cached_property
     def log_determinant(self) -> float:
-        primal = np.log(np.diagonal(self._factor) ** 2 / self._mu).sum()
+        primal = np.log(np.diagonal(self._factor) ** 2).sum()
         return float(primal - np.log(self._weights).sum() + np.log(self._weights.sum()))
 
     def _regress(self, vectors: Array) -> tuple[Array, Array]:
@@ -122,7 +121,7 @@ class FixedSizeSystem:
     def fit(self, targets: Array) -> Fit:
         w, scores = (part[:, 0] for part in self._regress(targets[:, None]))
         bias = np.average(targets, weights=self._weights) - self._mean @ w
-        return Fit(scores, float(bias), self._features.whitening.T @ w, float(self._mu * w @ w))
+        return Fit(scores, float(bias), self._features.whitening.T @ w, float(w @ w))
 
     def project(self, vectors: Array) -> Array:
         return self._regress(vectors)[1]
@@ -133,20 +132,22 @@ class FixedSizeSystem:
             self._diagonal = self._weights * (1 - self._weights * leverage)
         return self._diagonal
 
-    def width_terms(self, fit: Fit, ard: bool) -> tuple[Array, Array]:
+    def kernel_terms(self, fit: Fit, names: Sequence[str]) -> tuple[Array, Array]:
         # With B = K(X, L) K(L, L)⁻¹: dΩ = dK(X, L) Bᵀ + its transpose − B dK(L, L) Bᵀ.
-        features, whitening = self._features, self._features.whitening
-        kernel, X, sigma = features.kernel, features.X, np.asarray(features.sigma)
-        inner = WidthDerivative(kernel, self.anchors, self.anchors, sigma, ard)
-        shrunk = self._solve(whitening)
-        traces = -inner.weighted_sum(whitening.T @ (whitening - self._mu * shrunk))
-        through_landmarks = -inner.times(fit.coefficients)
+        features, whitening, X = self._features, self._features.whitening, self._features.X
+        inner = self.covariance.slopes(names, self.anchors, self.anchors)
+        shrunk, unit = self._solve(whitening), np.eye(len(whitening))
+        weights = whitening.T @ (whitening - shrunk)
+        # The jitter grows with the landmarks' mean variance.
+        by_jitter = LANDMARK_JITTER * inner.weighted_sum(unit) / len(unit)
+        traces = -inner.weighted_sum(weights) - by_jitter * np.trace(weights)
+        through_landmarks = -inner.times(fit.coefficients) - np.outer(fit.coefficients, by_jitter)
         columns = np.empty((len(X), len(traces)))
         for rows, block in self._centred_blocks():
-            outer = WidthDerivative(kernel, X[rows], self.anchors, sigma, ard)
+            outer = self.covariance.slopes(names, X[rows], self.anchors)
             traces += 2 * outer.weighted_sum(self._weights[rows, None] * (block @ shrunk))
             columns[rows] = outer.times(fit.coefficients)
-            through_landmarks += outer.transposed_times(fit.scores[rows] / self._mu)
+            through_landmarks += outer.transposed_times(fit.scores[rows])
         for rows, block in features.blocks():
             columns[rows] += block @ (whitening @ through_landmarks)
         return traces, columns
@@ -156,10 +157,15 @@ class FixedSizeSystem:
         missed, (usual, absorbed) = self._missed(X, features), self._usual_miss
         return self._leverage(features - self._mean) + missed - absorbed * np.minimum(missed, usual)
 
+    def term_variance(self, term: Covariance, X: Array) -> Array:
+        features = self._features.of(term(X, self.anchors))
+        left = term.diagonal(X) - np.einsum("ij,ij->i", features, features)
+        return np.maximum(left, 0) + self._leverage(features) - 1 / self._weights.sum()
+
     def _missed(self, X: Array, features: Array) -> Array:
         """The prior variance that the features do not carry."""
-        prior = self._features.kernel.diagonal(X, self._features.sigma)
-        return np.maximum(prior - np.einsum("ij,ij->i", features, features), 0) / self._mu
+        prior = self.covariance.diagonal(X)
+        return np.maximum(prior - np.einsum("ij,ij->i", features, features), 0)
 
     @cached_property
     def _usual_miss(self) -> tuple[float, float]:
@@ -169,7 +175,7 @@ class FixedSizeSystem:
         """
         features, rows = self._features, spread_rows(len(self._weights), USUAL_MISS_ROWS)
         X = features.X[rows]
-        missed = self._missed(X, features.of(features.kernel(X, self.anchors, features.sigma)))
+        missed = self._missed(X, features.of(self.covariance(X, self.anchors)))
         usual = float(np.quantile(missed, self._quantile)) if self._quantile else 0.0
         if self._fixed_noise is None or not usual:
             return usual, 1.0

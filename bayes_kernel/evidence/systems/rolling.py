@@ -5,8 +5,6 @@ jointly normal, and each forecast conditions on its own part of them. Nothing is
 one group of steps to the next, so rounding errors do not build up.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import linalg
 
@@ -33,7 +31,7 @@ def rolling_moments(
     Raises LinAlgError where the shortcut is not safe.
     """
     variance = noise_variance(problem, point)
-    plain = replace(problem, offset=np.log(variance * point.zeta), noise=None)
+    plain = problem.with_known_noise(np.log(variance * point.zeta))
     growing = starts[-1] == starts[0]
     size = _GROWING_STEPS if growing else min(_SLIDING_STEPS, (stops - starts).min() // 4 + 1)
     mean, model_variance = np.empty((2, len(targets)))
@@ -42,16 +40,13 @@ def rolling_moments(
         if known is not None and group.start == first == 0 and len(known.problem.y) <= last:
             core, last = known, len(known.problem.y)
         elif first < last:
-            rows = slice(first, last)
-            core = solve(
-                replace(plain, X=plain.X[rows], y=plain.y[rows], offset=plain.offset[rows]), point
-            )
+            core = solve(plain.of_rows(slice(first, last)), point)
         else:
             raise np.linalg.LinAlgError("The windows share no rows.")
         if not isinstance(core.system, DenseSystem) or core.system.jitter:
             raise np.linalg.LinAlgError("The core is not an exact, definite system.")
         others = np.r_[starts[group][0] : first, last : targets[group][-1] + 1]
-        cross = problem.kernel(problem.X[others], core.system.anchors, point.sigma)
+        cross = core.system.covariance(problem.X[others], core.system.anchors)
         expected = cross @ core.fit.coefficients + core.bias
         covariance = core.system.model_covariance(problem.X[others], cross)
         np.einsum("ii->i", covariance)[:] += variance[others]

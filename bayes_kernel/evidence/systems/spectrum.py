@@ -14,11 +14,11 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel._support.linalg import lower_gram
 from bayes_kernel.evidence.systems.fixed_size import Features, centred_moments
-from bayes_kernel.kernels import Kernel
-from bayes_kernel.priors import weighted_variance
+from bayes_kernel.kernels.covariance import Covariance
+from bayes_kernel.kernels.factorisation import lower_gram
 from bayes_kernel.problem import Problem
+from bayes_kernel.problem.defaults import weighted_variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +32,17 @@ class Spectrum:
         return self.constant + 0.5 * (self.dof * log_zeta - log_determinant - misfit)
 
 
-def spectrum(problem: Problem, sigma: Array | float) -> Spectrum:
-    """Of a problem whose noise varies only by its offset."""
+def spectrum(problem: Problem, unit: Covariance) -> Spectrum:
+    """Of a problem whose noise varies only by its offset. `unit` is its kernel at μ = 1."""
     weights = np.exp(-problem.offset)
     if problem.landmarks is None:
-        return dual_spectrum(problem.kernel, problem.X, problem.y, weights, sigma)
-    features = Features(problem.kernel, problem.X, problem.landmarks, sigma)
+        return dual_spectrum(unit, problem.X, problem.y, weights)
+    features = Features(unit, problem.X, problem.landmarks)
     return primal_spectrum(features.computed_blocks(), problem.y, weights)
 
 
 def dual_spectrum(
-    kernel: Kernel, X: Array, y: Array, weights: Array, sigma: Array | float, rough: bool = False
+    unit: Covariance, X: Array, y: Array, weights: Array, rough: bool = False
 ) -> Spectrum:
     """By tridiagonalising M bordered by y, after which each γ costs O(N).
 
@@ -50,7 +50,7 @@ def dual_spectrum(
     """
     root = np.sqrt(weights)
     # A repeated first row is a placeholder for the border.
-    bordered = lower_gram(kernel, np.vstack([X[:1], X]), sigma)
+    bordered = lower_gram(unit, np.vstack([X[:1], X]))
     padded = np.concatenate([[0.0], root])
     bordered *= padded
     bordered *= padded[:, None]

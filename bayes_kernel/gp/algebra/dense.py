@@ -1,15 +1,16 @@
 """The exact N × N system, by one Cholesky factor.
 
-With C = Ω/μ + diag(1/W), u = C⁻¹1 and s = 1ᵀu, the flat bias leaves P = C⁻¹ − uuᵀ/s.
+With C = K + diag(1/W), u = C⁻¹1 and s = 1ᵀu, the flat bias leaves P = C⁻¹ − uuᵀ/s.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from bayes_kernel._support.arrays import Array, row_blocks
-from bayes_kernel.gp.algebra.covariance import Covariance, lower_blocks
+from bayes_kernel.kernels.covariance import Covariance
 
 
 class BiasedCholesky:
@@ -56,29 +57,40 @@ class BiasedCholesky:
 class DenseSystem(BiasedCholesky):
     """The system of a kernel on the rows X, with noise precisions W."""
 
-    def __init__(self, covariance: Covariance, X: Array, mu: float, W: Array) -> None:
-        self.covariance, self.X, self.mu = covariance, X, mu
-        C = covariance.lower(X)
-        C /= mu
+    def __init__(self, covariance: Covariance, X: Array, W: Array) -> None:
+        self.covariance, self.X = covariance, X
+        C = lower_matrix(covariance, X)
         C.flat[:: len(X) + 1] += 1 / W
         super().__init__(C)
 
-    def width_gradient(self, a: Array) -> Array:
-        """½[aᵀĊa − tr(PĊ)] along each log σ."""
-        weights = self.sensitivity(a)
+    def kernel_gradient(self, a: Array, names: Sequence[str]) -> Array:
+        """½[aᵀĊa − tr(PĊ)] along the coordinates of the kernel's `names`."""
+        weights, X = self.sensitivity(a), self.X
         weights.flat[:: len(a) + 1] /= 2
         parts = [
-            self.covariance.width_gradient(self.X[rows], self.X[columns], weights[rows, columns])
-            for rows, columns in lower_blocks(len(a))
+            self.covariance.slopes(names, X[rows], X[columns]).weighted_sum(weights[rows, columns])
+            for rows, columns in _lower_blocks(len(a))
         ]
-        return np.sum(parts, axis=0) / self.mu
+        return np.sum(parts, axis=0)
 
     def predict(self, z: Array, X_new: Array) -> tuple[Array, Array]:
         """The mean and variance of f + b, given the targets z."""
         a, bias = self.project(z), self.u @ z / self.s
-        mean, variance = np.empty(len(X_new)), self.covariance.diagonal(X_new) / self.mu
+        mean, variance = np.empty(len(X_new)), self.covariance.diagonal(X_new)
         for rows in row_blocks(len(X_new), len(z)):
-            k = self.covariance(X_new[rows], self.X) / self.mu
+            k = self.covariance(X_new[rows], self.X)
             mean[rows] = k @ a + bias
             variance[rows] += (1 - k @ self.u) ** 2 / self.s - (self.whiten(k.T) ** 2).sum(axis=0)
         return mean, np.maximum(variance, 0.0)
+
+
+def lower_matrix(covariance: Covariance, X: Array) -> Array:
+    """K(X, X), of which only the lower triangle is to be read."""
+    matrix = np.zeros((len(X), len(X)))
+    for rows, columns in _lower_blocks(len(X)):
+        covariance(X[rows], X[columns], out=matrix[rows, columns])
+    return matrix
+
+
+def _lower_blocks(n: int) -> Iterator[tuple[slice, slice]]:
+    return ((rows, slice(0, rows.stop)) for rows in row_blocks(n, n, 1 << 16))

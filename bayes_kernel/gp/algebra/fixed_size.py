@@ -1,17 +1,17 @@
 """The fixed-size system: the same quantities in the primal, in O(Nr²) and in blocks of rows.
 
-With features ψ = (φ/√μ, 1) and A = ψᵀWψ + diag(1, …, 1, 0), P = W − WψA⁻¹ψᵀW and
+With features ψ = (φ, 1) and A = ψᵀWψ + diag(1, …, 1, 0), P = W − WψA⁻¹ψᵀW and
 log det C + log s = log det A − Σ log Wᵢ.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
 from bayes_kernel._support.arrays import Array, row_blocks, spread_rows
-from bayes_kernel.gp.algebra.covariance import Covariance
+from bayes_kernel.kernels.covariance import Covariance
 from bayes_kernel.problem import LANDMARK_JITTER, USUAL_MISS_ROWS
 
 # Features up to this many numbers are kept; more are computed again at each pass.
@@ -51,12 +51,11 @@ class FixedSizeSystem:
         self,
         features: Features,
         X: Array,
-        mu: float,
         W: Array,
         usual_miss: float = 0.0,
         fixed_noise: tuple[Array, Array] | None = None,
     ) -> None:
-        self.features, self.X, self.mu, self.W = features, X, mu, W
+        self.features, self.X, self.W = features, X, W
         self.usual_miss, self.fixed_noise = usual_miss, fixed_noise
         self.rank = len(features.landmarks)
         self._kept = list(self._compute(X)) if len(X) * self.rank <= _KEPT_ELEMENTS else None
@@ -70,7 +69,7 @@ class FixedSizeSystem:
     def _compute(self, X: Array) -> Iterator[tuple[slice, Array]]:
         for rows in row_blocks(len(X), self.rank):
             psi = np.ones((rows.stop - rows.start, self.rank + 1))
-            np.divide(self.features(X[rows]), np.sqrt(self.mu), out=psi[:, :-1])
+            psi[:, :-1] = self.features(X[rows])
             yield rows, psi
 
     def _blocks(self) -> Iterable[tuple[slice, Array]]:
@@ -97,29 +96,35 @@ class FixedSizeSystem:
         variance = np.concatenate([self._variance(psi) for _, psi in self._blocks()])
         return self.W * (1 - self.W * variance)
 
-    def width_gradient(self, a: Array) -> Array:
-        """½[aᵀĊa − tr(PĊ)] along each log σ, through both of the kernel's factors."""
+    def kernel_gradient(self, a: Array, names: Sequence[str]) -> Array:
+        """½[aᵀĊa − tr(PĊ)] along the kernel's `names`, through both of the kernel's factors."""
         features, landmarks = self.features, self.features.landmarks
         w = self._moments(a)[:-1]
         inverse = self._solve(np.eye(self.rank + 1))[:, :-1]
         inner = np.outer(w, w) - np.eye(self.rank) + inverse[:-1]
         inner = -0.5 * features.unwhiten(features.unwhiten(inner).T)
         inner.flat[:: self.rank + 1] += LANDMARK_JITTER * np.trace(inner) / self.rank
-        gradient = features.covariance.width_gradient(landmarks, landmarks, inner)
-        outer = features.unwhiten(np.vstack([w, inverse])) / np.sqrt(self.mu)
+        gradient = features.covariance.slopes(names, landmarks, landmarks).weighted_sum(inner)
+        outer = features.unwhiten(np.vstack([w, inverse]))
         for rows, psi in self._blocks():
             weights = np.outer(a[rows], outer[0]) - self.W[rows, None] * (psi @ outer[1:])
-            gradient += features.covariance.width_gradient(self.X[rows], landmarks, weights)
+            gradient += features.covariance.slopes(names, self.X[rows], landmarks).weighted_sum(
+                weights
+            )
         return gradient
 
     def predict(self, z: Array, X_new: Array) -> tuple[Array, Array]:
         """The mean and variance of f + b, with what the features miss and the noise lacks."""
         weights = self._solve(self._moments(self.W * z))
-        mean, variance = np.empty((2, len(X_new)))
+        mean, variance, missed = np.empty((3, len(X_new)))
         for rows, psi in self._compute(X_new):
             mean[rows], variance[rows] = psi @ weights, self._variance(psi)
+            missed[rows] = self._missed(X_new[rows], psi)
         sample = spread_rows(len(self.X), USUAL_MISS_ROWS)
-        in_training, missed = self._missed(self.X[sample]), self._missed(X_new)
+        known = self.X[sample]
+        in_training = np.concatenate(
+            [self._missed(known[b], psi) for b, psi in self._compute(known)]
+        )
         usual = np.quantile(in_training, self.usual_miss) if self.usual_miss else 0.0
         variance += np.maximum(missed - usual, 0.0)
         if self.fixed_noise is not None and usual > 0:
@@ -130,6 +135,7 @@ class FixedSizeSystem:
             variance += np.clip(excess / most, 0.0, 1.0) * missed.clip(max=usual)
         return mean, variance
 
-    def _missed(self, X: Array) -> Array:
-        carried = np.concatenate([(psi[:, :-1] ** 2).sum(axis=1) for _, psi in self._compute(X)])
-        return np.maximum(self.features.covariance.diagonal(X) / self.mu - carried, 0.0)
+    def _missed(self, X: Array, psi: Array) -> Array:
+        return np.maximum(
+            self.features.covariance.diagonal(X) - (psi[:, :-1] ** 2).sum(axis=1), 0.0
+        )

@@ -77,6 +77,11 @@ class MatrixProduct(Op):
     L_op: Any = pullback
 
 
+def constant(value: Any) -> Any:
+    """A constant in double precision: PyTensor would store round numbers in single."""
+    return pt.constant(np.asarray(value, dtype=float), dtype="float64")
+
+
 def is_random(variable: Any) -> bool:
     return variable.owner is not None and isinstance(variable.owner.op, MeasurableOp)
 

@@ -12,7 +12,7 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from bayes_kernel._support.arrays import Array, row_blocks
-from bayes_kernel.gp.algebra.covariance import Covariance
+from bayes_kernel.gp.algebra.dense import lower_matrix
 from bayes_kernel.gp.algebra.fixed_size import Features
 from bayes_kernel.problem import Problem
 
@@ -25,12 +25,12 @@ _SINGLE_RELIABILITY = 1e-4
 class SpectralSystem:
     """The systems at each of the values `mu`, which run along the first axis of every result."""
 
-    def __init__(self, problem: Problem, sigma: Array, W: Array, mu: Array) -> None:
+    def __init__(self, problem: Problem, log_sigma: float, W: Array, mu: Array) -> None:
         self._W, self._root = W, np.sqrt(W)
         self._bias = self._root / np.sqrt(W.sum())
-        covariance = Covariance(problem.kernel, sigma)
+        covariance = problem.at_width(log_sigma)
         if problem.landmarks is None:
-            matrix = covariance.lower(problem.X)
+            matrix = lower_matrix(covariance, problem.X)
             features = _low_rank_factor(matrix, len(W) // 3)
         else:
             features = Features(covariance, problem.landmarks)(problem.X)
@@ -69,11 +69,11 @@ class Tridiagonal:
     """
 
     def __init__(
-        self, problem: Problem, sigma: Array, W: Array, y: Array, rough: bool = False
+        self, problem: Problem, log_sigma: float, W: Array, y: Array, rough: bool = False
     ) -> None:
         y = y - W @ y / W.sum()
         self._total = W @ y**2
-        covariance = Covariance(problem.kernel, sigma)
+        covariance = problem.at_width(log_sigma)
         moments: Any
         if problem.landmarks is not None:
             features = Features(covariance, problem.landmarks)
@@ -81,7 +81,7 @@ class Tridiagonal:
             origin = features(problem.X[:: len(y) // 256 + 1]).mean(axis=0)
             moments = sum(_moments(features(problem.X[b]) - origin, W[b], y[b]) for b in blocks)
         else:
-            matrix = covariance.lower(problem.X)
+            matrix = lower_matrix(covariance, problem.X)
             # Only a very low rank beats single precision, and a few rows reveal it.
             probe = matrix[::8, ::8]
             worthwhile = not rough or _low_rank_factor(probe, len(probe) - 1) is not None

@@ -1,18 +1,19 @@
-"""The surrogate for joint and Student-t noise, whose many coordinates no table could hold."""
+"""The surrogate for joint and heavy-tailed noise, whose many coordinates no table could hold."""
 
 from functools import partial
 
 import numpy as np
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel.gp.algebra.likelihood import Fit, information, log_information_slope
+from bayes_kernel.gp.algebra.likelihood import Fit
 from bayes_kernel.gp.algebra.noise import NoiseModel
 from bayes_kernel.gp.algebra.spectrum import SpectralSystem
 from bayes_kernel.gp.sampling.surface import Row
 from bayes_kernel.gp.sampling.surrogates import Surrogate
 from bayes_kernel.gp.search.ascent import curvature
+from bayes_kernel.problem import Problem
 
-# Levels at which the search for the Student-t mode needs longer have no posterior mass.
+# Strengths at which the search for the mode of f needs longer have no posterior mass.
 _MODE_ITERATIONS = 30
 # The most nats that a step in the noise's coordinates is trusted to gain.
 _TRUSTED_GAIN = 20.0
@@ -21,6 +22,10 @@ _REACH = 4.0
 _ANCHOR_CANDIDATES, _ANCHOR_QUANTILES = 400, np.array([0.5, 0.97])
 # Anchors closer than this in d_eff give no useful slope.
 _LEAST_GAP = 0.2
+# So few rows leave the noise regression too uncertain for an expansion about its mode.
+_TOO_FEW_ROWS = 150
+# A prior on log μ whose quartiles are closer would bind γ to ζ, which the table holds still.
+_TIGHTEST_MU = 0.4
 
 
 class VaryingNoise(Surrogate):
@@ -32,31 +37,47 @@ class VaryingNoise(Surrogate):
 
     def __init__(self, noise: NoiseModel, start: Array) -> None:
         self._eta = noise.eta(start)
-        # The table's levels are values of log γ at the ν of the start.
+        # The table's strengths are values of log γ at the κ of the start.
         self._log_kappa = float((self._eta - start)[noise.scaled[0]]) if noise.scaled else 0.0
-        super().__init__(noise, start, "log_gamma", self._log_kappa)
+        super().__init__(noise, start, "mu", self._log_kappa)
         residuals = noise.solve(self._eta).left_out()[0]
         upper, rest = self.problem.box()[1], np.ix_(self.rest, self.rest)
         hessian = curvature(noise.posterior(residuals), start, upper, 0.5)
-        # The centres and their spread are those before `TailShift`, which moves ζ along with ν.
+        # The centres and their spread are those before `TailShift`, which moves ζ along with κ.
         self._shear = np.eye(len(start))[:, self.rest]
         if noise.scaled:
-            nu = noise.nu(self._eta)
-            self._shear[noise.scaled[-1], -1] = -(nu - 2) * log_information_slope(nu)
+            in_rest = np.isin(self.rest, np.r_[noise.shape])
+            self._shear[noise.scaled[-1], in_rest] = -noise.log_precision(start)[1]
         self.spread = np.linalg.cholesky(np.linalg.inv(self._shear.T @ hessian @ self._shear))
         likelihood = partial(noise.likelihood, residuals=residuals)
         self._metric = curvature(likelihood, self._eta, upper, 0.5)[rest]
         self._reach = np.sqrt(len(self.rest)) + _REACH
 
-    def _row(self, width: float, levels: Array) -> Row:
+    @classmethod
+    def serves(cls, problem: Problem) -> bool:
+        mu = problem.variables.get("mu")
+        if mu and np.ptp(mu.prior.quantile(np.array([0.25, 0.75]))) < _TIGHTEST_MU:
+            return False
+        return super().serves(problem) and (problem.noise is None or len(problem.y) > _TOO_FEW_ROWS)
+
+    def _mass_at_width(self, first: Array, last: Array, strengths: Array) -> Array:
+        if not ((mu := self.problem.variables.get("mu")) and mu.tied):
+            return first
+        return first + mu.prior.terms(self.problem.log_zeta(self.start) - strengths)[0]
+
+    def _row(self, width: float, strengths: Array) -> Row:
         problem, noise, point = self.problem, self.noise, self.problem.point(self.start)
-        mu = point.zeta / np.exp(levels) if problem.mu is None else np.full_like(levels, point.mu)
-        variance = np.exp(noise.log_variance(self._eta))
-        system = SpectralSystem(problem, self._sigma(width), information(point.nu) / variance, mu)
-        fit = Fit(system, problem.y, variance, point.nu, _MODE_ITERATIONS)
+        mu = (
+            np.full_like(strengths, point.mu)
+            if "mu" in problem.fixed
+            else point.zeta / np.exp(strengths)
+        )
+        variance, law = np.exp(noise.log_variance(self._eta)), noise.law(self._eta)
+        system = SpectralSystem(problem, width, law.precision / variance, mu)
+        fit = Fit(system, problem.y, variance, law, _MODE_ITERATIONS)
         slope = noise.evidence_slope(fit, self._eta) * noise.is_noise
         # One Newton step in the noise's coordinates gives their centre and the mass around it.
-        pull = noise.pull_back(self.start, slope) + noise.log_prior(self.start)[1]
+        pull = noise.pull_back(self.start, slope) + problem.log_prior(self.start)[1]
         white = pull @ self._shear @ self.spread
         gain = (white**2).sum(axis=1) / 2
         trust = 1 / np.hypot(1, gain / _TRUSTED_GAIN)
@@ -140,7 +161,7 @@ class VaryingNoise(Surrogate):
         else:
             by_delta = own[0, 1:-1] + bent + own[0, -1] * more_bent
             slope[self.rest] += factor * by_delta - (by_delta @ delta) * outward
-        prior, prior_slope = self.noise.log_prior(theta)
+        prior, prior_slope = self.problem.log_prior(theta)
         remainder, slope = self._with_surface_slopes(own[:, 0] + change, slope)
         value += remainder - self._base[0]
         return value + prior, self.noise.pull_back(theta, slope) + prior_slope

@@ -8,19 +8,12 @@ import xarray as xr
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.gp import compat
 from bayes_kernel.gp.algebra.noise import NoiseModel
-from bayes_kernel.gp.model import split
 from bayes_kernel.gp.sampling.nuts import Chains
-from bayes_kernel.innovations.student_sum import Convolution
 from bayes_kernel.problem import Problem
+from bayes_kernel.problem.variables import gamma_of
 
 _DITHER = 1e-12
-_DIMENSIONS = {
-    "sigma": "input",
-    "log_sigma": "input",
-    "beta": "noise_input",
-    "u": "noise_basis",
-    "y": "observation",
-}
+_DIMENSIONS = {"sigma": "input", "beta": "noise_input", "u": "noise_basis", "y": "observation"}
 
 
 def inference_data(
@@ -36,7 +29,7 @@ def inference_data(
         eta = noise.eta(theta)
         variance = np.exp(noise.log_variance(eta))
         model_variance = variance * np.expm1(np.maximum(values[1], 0.0))
-        scale, law = Convolution.standardising(model_variance, variance, np.array(noise.nu(eta)))
+        scale, law = noise.law(eta).plus_normal(model_variance, variance, np.array(True))
         values[1] = y - values[0] + scale * law.draw(random)
         values[0] = law.logpdf(values[0] / scale) - np.log(scale)
         if not len(theta):
@@ -57,29 +50,26 @@ def inference_data(
 
 def _variables(problem: Problem, chains: Chains) -> dict[str, Array]:
     """The variables of `build_model`: the named quantities first, then the free ones."""
-    points = [problem.point(theta) for theta in chains.flat]
-    names = {
-        "mu": True,
-        "zeta": True,
-        "sigma": problem.kernel.has_width,
-        "gamma": True,
-        "tau": "log_tau" in problem.coordinates,
-        "nu": problem.student,
+    shape, theta = chains.theta.shape[:2], chains.theta.copy()
+    point = dict(problem.point(theta))
+    point |= {name: np.full((*shape, *np.shape(v)), v) for name, v in problem.fixed.items()}
+    gammas = {gamma_of(mu): point["zeta"] / point[mu] for mu in problem.kernel.amplitudes}
+    free = {variable.label: theta[..., variable.index] for variable in problem.variables.values()}
+    kernel = {
+        name: point[name] for name in point if name in (*problem.kernel.hyperparameters(), "zeta")
     }
-    variables = {}
-    for name in filter(names.get, names):
-        values = np.array([getattr(point, name) for point in points], dtype=float)
-        per_input = name == "sigma" and (
-            values.shape[1] > 1 or (problem.ard and problem.sigma is None)
-        )
-        variables[name] = values.reshape(chains.theta.shape[:2] + (-1,) * per_input)
-    return variables | split(problem, chains.theta.copy())
+    return kernel | gammas | {name: point[name] for name in point if name not in free} | free
+
+
+def _dimension(name: str) -> str:
+    own = name.removeprefix("log_")
+    return _DIMENSIONS.get(own, f"{own}_input")
 
 
 def _dataset(variables: dict[str, Array]) -> xr.Dataset:
     dataset = xr.Dataset(
         {
-            name: (("chain", "draw", _DIMENSIONS.get(name))[: values.ndim], values)
+            name: (("chain", "draw", _dimension(name))[: values.ndim], values)
             for name, values in variables.items()
         }
     )

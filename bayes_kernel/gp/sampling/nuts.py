@@ -6,22 +6,10 @@ import numpy as np
 import pymc as pm
 
 from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.settings import Run
 from bayes_kernel.gp import compat
 from bayes_kernel.gp.algebra.ops import INTERPRETED, DensityOp
 from bayes_kernel.gp.sampling.targets import Target
-
-SAMPLERS = ("nutpie", "pymc")
-
-
-@dataclass(frozen=True)
-class Run:
-    """The sampler's settings."""
-
-    draws: int
-    tune: int
-    chains: int
-    sampler: str
-    seed: int
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,13 @@ from threadpoolctl import threadpool_limits
 from bayes_kernel import __version__
 from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, spread_rows
-from bayes_kernel._support.settings import one_of, whole_number
+from bayes_kernel._support.settings import Run
 from bayes_kernel.gp import compat
+from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.gp.algebra.noise import Density, NoiseModel
-from bayes_kernel.gp.model import ExactDensity
 from bayes_kernel.gp.sampling.expansion import VaryingNoise
 from bayes_kernel.gp.sampling.groups import inference_data
-from bayes_kernel.gp.sampling.nuts import SAMPLERS, Chains, Run, run_nuts
+from bayes_kernel.gp.sampling.nuts import Chains, run_nuts
 from bayes_kernel.gp.sampling.surrogates import ConstantNoise, Surrogate
 from bayes_kernel.gp.sampling.targets import ExactTarget, SurrogateTarget
 from bayes_kernel.problem import Hyperparameters, Problem
@@ -32,8 +32,6 @@ _HOPELESS_ERROR_SD = 0.6
 _HIGHEST_K, _LEAST_SHARE = 0.7, 0.25
 # Up to this many rows, exact NUTS takes minutes and not hours, and BLAS gains nothing from threads.
 _FEW_ROWS = 400
-# So few rows leave the noise regression too uncertain for an expansion about its mode.
-_TOO_FEW_TO_EXPAND = 150
 _HIGHEST_RHAT, _LEAST_ESS = 1.01, 400
 # The surface's rows, in draws' worth of memory.
 _SURFACE_DRAWS = 3000
@@ -70,45 +68,21 @@ class _Draws:
     trusted: bool = True
 
 
-def sample(
-    problem: Problem,
-    start: Hyperparameters,
-    *,
-    draws: int = 1000,
-    tune: int = 1000,
-    chains: int = 4,
-    cores: int | None = None,
-    sampler: str = "nutpie",
-    surrogate: bool = True,
-    seed: int,
-) -> Posterior:
-    """Sample the posterior, given its MAP point. `cores` limits the threads of BLAS."""
-    run = Run(
-        whole_number("draws", draws, 10, limits.MAX_DRAWS),
-        whole_number("tune", tune, 10, limits.MAX_DRAWS),
-        whole_number("chains", chains, 1, limits.MAX_DRAWS),
-        one_of("sampler", sampler, SAMPLERS),
-        whole_number("seed", seed, 0),
-    )
-    threads = None if cores is None else whole_number("cores", cores)
+def sample(problem: Problem, start: Hyperparameters, run: Run) -> Posterior:
+    """Sample the posterior, given its MAP point."""
     _require_memory(problem, run.chains * run.draws)
     noise, theta = NoiseModel(problem), np.clip(problem.theta(start), *problem.box())
-    with threadpool_limits(1 if len(problem.y) <= _FEW_ROWS else threads):
+    kinds = [kind for kind in (ConstantNoise, VaryingNoise) if kind.serves(problem)]
+    with threadpool_limits(1 if len(problem.y) <= _FEW_ROWS else run.cores):
         if problem.n_free == 0:
             result = _fixed_draws(noise, run)
-        elif not surrogate:
+        elif not run.surrogate:
             result = _exact_draws(noise, ExactDensity(problem).value_and_gradient, theta, run)
-        elif not _has_surrogate(problem):
-            result = _exact_draws(noise, noise.exact_posterior, theta, run)
+        elif kinds:
+            result = _surrogate_draws(kinds[0](noise, theta), run)
         else:
-            result = _surrogate_draws(noise, theta, run)
+            result = _exact_draws(noise, noise.exact_posterior, theta, run)
         return _posterior(noise, result, run)
-
-
-def _has_surrogate(problem: Problem) -> bool:
-    if problem.ard and problem.sigma is None:
-        return False
-    return problem.noise is None or len(problem.y) > _TOO_FEW_TO_EXPAND
 
 
 def _require_memory(problem: Problem, n_draws: int) -> None:
@@ -144,14 +118,16 @@ def _exact_terms(noise: NoiseModel, thetas: Array) -> tuple[Array, Array]:
         except np.linalg.LinAlgError:
             density[k] = -np.inf
         else:
-            density[k], left_out[k] = fit.log_evidence + noise.log_prior(theta)[0], fit.left_out()
+            density[k], left_out[k] = (
+                fit.log_evidence + noise.problem.log_prior(theta)[0],
+                fit.left_out(),
+            )
     return density, left_out
 
 
-def _surrogate_draws(noise: NoiseModel, start: Array, run: Run) -> _Draws:
-    problem, exact = noise.problem, ExactDensity(noise.problem)
-    constant = problem.noise is None and not problem.student
-    surrogate = (ConstantNoise if constant else VaryingNoise)(noise, start)
+def _surrogate_draws(surrogate: Surrogate, run: Run) -> _Draws:
+    noise, start, problem = surrogate.noise, surrogate.start, surrogate.problem
+    exact, constant = ExactDensity(problem), problem.is_plain
     for tolerance in _TOLERANCES if constant else [_VARYING_TOLERANCE]:
         surrogate.refine(tolerance)
         target = SurrogateTarget(surrogate)
@@ -230,7 +206,7 @@ def _posterior(noise: NoiseModel, draws: _Draws, run: Run) -> Posterior:
         "inference_library": "bayes_kernel",
         "inference_library_version": __version__,
         "sampler": run.sampler,
-        "tuning_steps": run.tune,
+        "tuning_steps": int(run.tune),
         "method": draws.method,
         "surrogate_error": float(draws.error),
         "surrogate_weight_sd": draws.weight_sd,

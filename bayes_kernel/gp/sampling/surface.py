@@ -1,6 +1,6 @@
-"""Smooth functions of the width and the signal level, tabulated and interpolated by splines.
+"""Smooth functions of the width and the signal's strength, tabulated and interpolated by splines.
 
-One eigendecomposition gives a whole row of the table: every level at one width. Rows are added
+One eigendecomposition gives a whole row of the table: every strength at one width. Rows are added
 where the splines are unsure and the posterior has mass, so the region is found and not assumed.
 """
 
@@ -13,7 +13,7 @@ from scipy.interpolate import NdBSpline, make_interp_spline
 from bayes_kernel._support.arrays import Array, row_blocks
 
 _DEGREE = 5
-_LEVEL_STEP = 0.4
+_STRENGTH_STEP = 0.4
 _FIRST_ROWS, _MOST_ROWS = 11, 80
 _NARROWEST_GAP = 1e-3
 # The tolerance holds down to this many nats below the peak, and widens further down.
@@ -35,49 +35,52 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """Values at each level."""
+    """Values at each strength."""
 
-    columns: Array  # (levels, columns)
-    pointwise: Array  # (levels, 2, N), as `Fit.left_out` gives them
+    columns: Array  # (strengths, columns)
+    pointwise: Array  # (strengths, 2, N), as `Fit.left_out` gives them
 
 
 class Surface:
-    """The table of `row(width, levels)` over the prior's box.
+    """The table of `row(width, strengths)` over the prior's box.
 
-    `mass(first, last, levels)` gives the log marginal posterior from the first and last columns.
+    `mass(first, last, widths, strengths)` gives the log marginal posterior from the first and
+    last columns.
     """
 
     def __init__(
         self,
         width: Axis,
-        level: Axis,
+        strength: Axis,
         row: Callable[[float, Array], Row],
-        mass: Callable[[Array, Array, Array], Array],
+        mass: Callable[[Array, Array, Array, Array], Array],
     ) -> None:
-        self.width, self.level, self._row, self._mass = width, level, row, mass
-        lowest = level.lower - level.margin
-        count = 2 if level.index is None else int((level.upper - lowest) / _LEVEL_STEP) + 6
-        self._levels = np.linspace(lowest, level.upper, count)
+        self.width, self.strength, self._row, self._mass = width, strength, row, mass
+        lowest = strength.lower - strength.margin
+        count = 2 if strength.index is None else int((strength.upper - lowest) / _STRENGTH_STEP) + 6
+        self._strengths = np.linspace(lowest, strength.upper, count)
         self._rows: dict[float, Row] = {}
 
     def refine(self, tolerance: float, start: float) -> None:
         """Add rows until cubic and quintic splines agree to `tolerance` nats where it matters."""
         lower, upper = self.width.lower, self.width.upper
         if self.width.index is None:
-            self._rows = self._rows or dict.fromkeys((lower, upper), self._row(0.0, self._levels))
+            self._rows = self._rows or dict.fromkeys(
+                (lower, upper), self._row(0.0, self._strengths)
+            )
         elif not self._rows:
             widths = np.linspace(lower, upper, _FIRST_ROWS)
             # A row through the known peak shows the others how little they matter.
             nearest = np.abs(widths - start).argmin()
             if 0 < nearest < _FIRST_ROWS - 1:
                 widths[nearest] = start
-            self._rows = {width: self._row(width, self._levels) for width in widths}
+            self._rows = {width: self._row(width, self._strengths) for width in widths}
         while self.width.index is not None and len(self._rows) < _MOST_ROWS:
             error, width = self._worst_gap()
             if error < tolerance:
                 break
-            self._rows[width] = self._row(width, self._levels)
-        self._spline = _tensor_spline(self._widths, self._levels, self._table)
+            self._rows[width] = self._row(width, self._strengths)
+        self._spline = _tensor_spline(self._widths, self._strengths, self._table)
 
     @property
     def _widths(self) -> Array:
@@ -89,11 +92,11 @@ class Surface:
 
     def _worst_gap(self) -> tuple[float, float]:
         widths = self._widths
-        levels = np.linspace(self.level.lower, self.level.upper, 4 * len(self._levels))
+        strengths = np.linspace(self.strength.lower, self.strength.upper, 4 * len(self._strengths))
         middles = (widths[:-1] + widths[1:]) / 2
-        fine, rough = self.log_mass(middles, levels), self.log_mass(middles, levels, 3)
+        fine, rough = self.log_mass(middles, strengths), self.log_mass(middles, strengths, 3)
         gap = np.abs(fine - rough)
-        depth = self.log_mass(widths, levels).max() - np.maximum(fine, rough) - gap
+        depth = self.log_mass(widths, strengths).max() - np.maximum(fine, rough) - gap
         error = (np.minimum(gap, 1.0) * np.exp(-np.maximum(depth - _DEPTH, 0) / 2)).max(axis=1)
         gaps = np.diff(widths)
         error[gaps < _NARROWEST_GAP] = 0.0
@@ -105,30 +108,30 @@ class Surface:
         return error[worst], middles[worst]
 
     def at(self, place: Array) -> Array:
-        """The columns at (width, level), and below them their derivatives along those two axes."""
+        """The columns at (width, strength), and below them their derivatives along both axes."""
         return np.array([self._spline(place, nu=order) for order in ((0, 0), (1, 0), (0, 1))])
 
-    def log_mass(self, widths: Array, levels: Array, degree: int = _DEGREE) -> Array:
+    def log_mass(self, widths: Array, strengths: Array, degree: int = _DEGREE) -> Array:
         """The log marginal posterior on a grid."""
         ends = np.array([self._rows[width].columns[:, [0, -1]] for width in self._widths])
         rows = _spline(self._widths, ends, degree)(widths)
-        first, last = _spline(self._levels, rows.swapaxes(0, 1))(levels).T
-        return self._mass(first, last, levels)
+        first, last = _spline(self._strengths, rows.swapaxes(0, 1))(strengths).T
+        return self._mass(first, last, widths[:, None], strengths)
 
     def place(self, theta: Array) -> Array:
-        """The width and level of θ, along its last axis."""
-        level = np.minimum(self.level.of(theta), self.level.upper)
-        return np.array([self.width.of(theta), level]).T
+        """The width and strength of θ, along its last axis."""
+        strength = np.minimum(self.strength.of(theta), self.strength.upper)
+        return np.array([self.width.of(theta), strength]).T
 
     def pointwise(self, places: Array) -> Array:
         """The pointwise values, of shape (len(places), 2, N)."""
-        first, last = np.searchsorted(self._levels, [places[:, 1].min(), places[:, 1].max()])
+        first, last = np.searchsorted(self._strengths, [places[:, 1].min(), places[:, 1].max()])
         used = slice(max(first - _DEGREE, 0), last + _DEGREE)
         rows = [self._rows[width].pointwise[used] for width in self._widths]
         values = np.empty((len(places), *rows[0].shape[1:]))
         for block in row_blocks(values.shape[-1], 2 * len(rows) * len(rows[0])):
             table = np.array([row[..., block] for row in rows])
-            values[..., block] = _tensor_spline(self._widths, self._levels[used], table)(places)
+            values[..., block] = _tensor_spline(self._widths, self._strengths[used], table)(places)
         return values
 
 
@@ -136,7 +139,7 @@ def _spline(nodes: Array, values: Array, degree: int = _DEGREE) -> NdBSpline:
     return make_interp_spline(nodes, values, k=min(degree, len(nodes) - 1))
 
 
-def _tensor_spline(widths: Array, levels: Array, table: Array) -> NdBSpline:
-    across = _spline(levels, table.swapaxes(0, 1))
+def _tensor_spline(widths: Array, strengths: Array, table: Array) -> NdBSpline:
+    across = _spline(strengths, table.swapaxes(0, 1))
     along = _spline(widths, across.c.swapaxes(0, 1))
     return NdBSpline((along.t, across.t), along.c, (along.k, across.k))

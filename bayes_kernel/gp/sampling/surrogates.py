@@ -1,7 +1,7 @@
 """Densities that cost microseconds and stand in for the exact one under NUTS.
 
 After the first of a surface's columns come the centres of the other coordinates of θ, given the
-width and the level, and then whatever the surrogate's own formula needs.
+width and the strength, and then whatever the surrogate's own formula needs.
 """
 
 from abc import ABC, abstractmethod
@@ -10,14 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel.gp.algebra.likelihood import LOG_2PI, Fit
+from bayes_kernel.gp.algebra.likelihood import Fit
 from bayes_kernel.gp.algebra.noise import NoiseModel
 from bayes_kernel.gp.algebra.spectrum import SpectralSystem
 from bayes_kernel.gp.sampling.surface import Axis, Row, Surface
 from bayes_kernel.gp.sampling.transport import GridMap
+from bayes_kernel.innovations.base import LOG_2PI
+from bayes_kernel.problem import Problem
 
 # log ζ this far above its best value has no mass, and more would overflow.
 _FARTHEST_ZETA = 100.0
+_NEWTON_STEPS = 15
 
 
 class Surrogate(ABC):
@@ -25,27 +28,40 @@ class Surrogate(ABC):
 
     spread: Array
 
-    def __init__(self, noise: NoiseModel, start: Array, level: str, margin: float = 0.0) -> None:
+    def __init__(self, noise: NoiseModel, start: Array, strength: str, margin: float = 0.0) -> None:
         self.noise, self.problem, self.start = noise, noise.problem, start
-        axes = [self._axis(name) for name in ("log_sigma", level)]
+        axes = [self._axis(name) for name in ("sigma", strength)]
         self.surface = Surface(axes[0], replace(axes[1], margin=margin), self._row, self._log_mass)
         self._on_surface = [(k, a.index) for k, a in enumerate(axes, 1) if a.index is not None]
         self.rest = np.delete(np.arange(len(start)), [index for _, index in self._on_surface])
 
+    @classmethod
+    def serves(cls, problem: Problem) -> bool:
+        """The table is of one width and of log γ, in which a prior on μ must have no edges."""
+        mu = problem.variables.get("mu")
+        return problem.has_one_width and (mu is None or mu.relative)
+
     def _axis(self, name: str) -> Axis:
-        if name not in self.problem.coordinates:
+        if (variable := self.problem.variables.get(name)) is None:
             return Axis()
-        return Axis(self.problem.coordinates[name].start, *getattr(self.problem.bounds, name))
+        lower, upper = self.problem.gamma_reach() if name == "mu" else self.problem.reach(name)
+        # Priors that contradict the data can push the peak beyond either's own range.
+        around = self.start[variable.index] + np.array([-3.0, 3.0])
+        lower, upper = np.clip([min(lower, around[0]), max(upper, around[1])], *variable.box)
+        return Axis(variable.index, lower, upper)
 
     def refine(self, tolerance: float) -> None:
         self.surface.refine(tolerance, float(self.surface.width.of(self.start)))
         self.grid_map = GridMap(self.surface)
 
-    def _sigma(self, width: float) -> Array:
-        return np.exp([width]) if self.problem.sigma is None else self.problem.sigma
+    def _log_mass(self, first: Array, last: Array, widths: Array, strengths: Array) -> Array:
+        sigma = self.problem.variables.get("sigma")
+        mass = self._mass_at_width(first, last, strengths)
+        return mass if sigma is None else mass + sigma.prior.terms(widths)[0]
 
-    def _log_mass(self, first: Array, last: Array, levels: Array) -> Array:
-        return first
+    @abstractmethod
+    def _mass_at_width(self, first: Array, last: Array, strengths: Array) -> Array:
+        """The log marginal posterior, but for the prior of the width."""
 
     def _with_surface_slopes(self, values: Array, slope: Array) -> tuple[float, Array]:
         for order, index in self._on_surface:
@@ -53,7 +69,7 @@ class Surrogate(ABC):
         return values[0], slope
 
     @abstractmethod
-    def _row(self, width: float, levels: Array) -> Row: ...
+    def _row(self, width: float, strengths: Array) -> Row: ...
 
     @abstractmethod
     def density(self, theta: Array, columns: Array | None = None) -> tuple[float, Array]:
@@ -71,45 +87,70 @@ class ConstantNoise(Surrogate):
     """
 
     def __init__(self, noise: NoiseModel, start: Array) -> None:
-        super().__init__(noise, start, "log_gamma" if noise.problem.mu is None else "log_zeta")
-        self._half = (len(self.problem.y) - 1) / 2
-        self._log_prior = noise.log_prior(start)[0]
-        self.spread = np.eye(len(self.rest)) / np.sqrt(self._half)
+        problem = noise.problem
+        super().__init__(noise, start, "mu" if "mu" in problem.variables else "zeta")
+        self._half = (len(problem.y) - 1) / 2
+        self._own = [v for v in map(problem.variables.get, ("mu", "zeta")) if v and v.given]
+        information = self._half * np.eye(len(start))
+        self._log_prior = problem.log_prior(start, information)[0]
+        self._flat = not any(variable.given for variable in problem.variables.values())
+        self.spread = np.diag(np.diag(information)[self.rest] ** -0.5)
 
-    def _log_zeta(self, best: Array, levels: Array) -> Array:
+    @classmethod
+    def serves(cls, problem: Problem) -> bool:
+        return super().serves(problem) and problem.is_plain
+
+    def _log_zeta(self, best: Array, strengths: Array) -> Array:
         """The likeliest log ζ that the problem allows."""
         problem = self.problem
-        if problem.zeta is not None:
-            return np.full_like(levels, np.log(problem.zeta))
-        return np.clip(best, *problem.bounds.log_zeta) if problem.mu is None else levels
+        if "zeta" in problem.fixed:
+            return np.full_like(strengths, np.log(problem.fixed["zeta"]))
+        if "mu" in problem.fixed:
+            return strengths
+        box = problem.variables["zeta"].box
+        if not self._own:
+            return np.clip(best, *box)
+        log_zeta = np.full(np.shape(best), problem.log_zeta(self.start))
+        for _ in range(_NEWTON_STEPS):
+            bend = self._half * np.exp(np.minimum(log_zeta - best, _FARTHEST_ZETA))
+            slope = self._half - bend
+            for variable in self._own:
+                _, pull, stiffness = variable.prior.terms(log_zeta - variable.tied * strengths)
+                slope, bend = slope + pull, bend + stiffness
+            log_zeta = np.clip(log_zeta + np.clip(slope / (bend + 1e-9), -2, 2), *box)
+        return log_zeta
 
-    def _log_mass(self, first: Array, last: Array, levels: Array) -> Array:
-        d = np.minimum(self._log_zeta(last, levels) - last, _FARTHEST_ZETA)
-        return first + self._half * (d - np.expm1(d))
-
-    def _row(self, width: float, levels: Array) -> Row:
-        problem, variance = self.problem, np.exp(self.problem.offset)
-        gamma = np.exp(levels if problem.mu is None else self._log_zeta(levels, levels)) / (
-            problem.mu or 1.0
+    def _mass_at_width(self, first: Array, last: Array, strengths: Array) -> Array:
+        log_zeta = self._log_zeta(last, strengths)
+        d = np.minimum(log_zeta - last, _FARTHEST_ZETA)
+        return (
+            first
+            + self._half * (d - np.expm1(d))
+            + self.problem.log_scale_prior(strengths, log_zeta)
         )
-        system = SpectralSystem(problem, self._sigma(width), 1 / variance, 1 / gamma)
-        fit = Fit(system, problem.y, variance)
+
+    def _row(self, width: float, strengths: Array) -> Row:
+        problem, variance = self.problem, np.exp(self.problem.offset)
+        gamma = np.exp(strengths)
+        if "mu" in problem.fixed:
+            gamma = np.exp(self._log_zeta(strengths, strengths)) / problem.fixed["mu"]
+        system = SpectralSystem(problem, width, 1 / variance, 1 / gamma)
+        fit = Fit(system, problem.y, variance, problem.innovation)
         form = np.maximum(fit.a @ fit.y, max(1e-15 * fit.W @ fit.y**2, 1e-200))
         best = np.log(2 * self._half / form)
         highest = self._half * (best - LOG_2PI - 1) - system.log_det / 2
-        columns = [highest, self._log_zeta(best, levels), best]
+        columns = [highest, self._log_zeta(best, strengths), best]
         return Row(np.column_stack(columns), np.stack(fit.left_out(), axis=1))
 
     def density(self, theta: Array, columns: Array | None = None) -> tuple[float, Array]:
         if columns is None:
             columns = self.surface.at(self.surface.place(theta))
-        where, slope = self.problem.coordinates.get("log_zeta"), np.zeros(len(theta))
-        d = (np.log(self.problem.zeta or 1.0) if where is None else theta[where.start]) - columns[
-            0, -1
-        ]
+        flat = self._log_prior, np.zeros(len(theta))
+        prior, slope = flat if self._flat else self.problem.log_prior(theta)
+        d = self.problem.log_zeta(theta) - columns[0, -1]
         excess = self._half * np.expm1(d)
         values = columns[:, 0] + excess * columns[:, -1]
-        values[0] = columns[0, 0] + self._half * d - excess + self._log_prior
-        if where is not None:
-            slope[where] = -excess
+        values[0] = columns[0, 0] + self._half * d - excess + prior
+        if zeta := self.problem.variables.get("zeta"):
+            slope[zeta.index] -= excess
         return self._with_surface_slopes(values, slope)

@@ -50,20 +50,21 @@ class ExactTarget(Target):
 
 
 class SurrogateTarget(Target):
-    """Width and level come from the grid map, and the rest is centred and scaled given those."""
+    """Width and strength come from the grid map, and the rest is centred and scaled given those."""
 
     target_accept, max_depth = 0.8, 6
 
     def __init__(self, surrogate: Surrogate) -> None:
         self._surrogate, self.size = surrogate, len(surrogate.start)
-        axes = (surrogate.surface.width, surrogate.surface.level)
+        axes = (surrogate.surface.width, surrogate.surface.strength)
         self._axes = np.flatnonzero([axis.index is not None for axis in axes])
         self._indices = np.array([axes[k].index for k in self._axes], dtype=int)
         self._centres = slice(1, len(surrogate.rest) + 1)
         lower, upper = (ends[surrogate.rest] for ends in surrogate.problem.box())
         self._box = SoftBox(lower, upper, np.linalg.norm(surrogate.spread, axis=1))
-        scaled, box = surrogate.noise.scaled, surrogate.problem.box()
-        self._shift = TailShift(scaled, box, surrogate.start) if scaled else None
+        self._shift = (
+            TailShift(surrogate.noise, surrogate.start) if surrogate.noise.scaled else None
+        )
 
     def __call__(self, z: Array) -> tuple[float, Array]:
         surrogate, k = self._surrogate, len(self._axes)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel.gp.algebra.likelihood import information, log_information_slope
+from bayes_kernel.gp.algebra.noise import NoiseModel
 from bayes_kernel.gp.sampling.surface import Surface
 
 _GRID = 385
@@ -20,14 +20,14 @@ _FARTHEST = 5.5
 
 
 class GridMap:
-    """The Knothe–Rosenblatt map from two normal variables to (width, level).
+    """The Knothe–Rosenblatt map from two normal variables to (width, strength).
 
     Its image is q, the bilinear interpolant of the surface's marginal posterior. Curved ridges
     come out straight, and the valleys between peaks shrink to nothing, so chains cross them.
     """
 
     def __init__(self, surface: Surface) -> None:
-        axes = (surface.width, surface.level)
+        axes = (surface.width, surface.strength)
         grids = [np.linspace(a.lower, a.upper, 2 if a.index is None else _GRID) for a in axes]
         for _ in range(2):
             log_mass = surface.log_mass(grids[0], grids[1])
@@ -54,7 +54,7 @@ class GridMap:
         (q00, q01), (q10, q11) = q[:, j : j + 2].tolist()
         left, right = q10 - q00, q11 - q01
         below = within[1, j] - within[0, j] + b * (left + b * (right - left) / 2)
-        # In units of cells: the width's speed in z₀, and the level's drift with the width.
+        # In units of cells: the width's speed in z₀, and the strength's drift with the width.
         speed = _pdf(z0) * self._across[-1] / marginal
         drift = (share * (within[1, -1] - within[0, -1]) - below) / density
         jacobian = np.array([[speed, 0.0], [drift * speed, _pdf(z1) * marginal / density]])
@@ -92,24 +92,27 @@ def _invert(cumulative: Array, density: Array, mass: float) -> tuple[int, float,
 
 
 class TailShift:
-    """Lowers log ζ and log γ as κ rises, which straightens the ridge that leads to ν → 2.
+    """Lowers log ζ and log γ as κ rises, which straightens the ridge that leads to heavy tails.
 
     A coordinate with bounds is shifted on the logit scale, so that its range stays the same.
     """
 
-    def __init__(self, indices: list[int], box: tuple[Array, Array], start: Array) -> None:
-        self._log_kappa = math.log(information(2 + math.exp(start[-1])))
-        self._coordinates = [(i, box[0][i], box[1][i], start[i]) for i in indices]
+    def __init__(self, noise: NoiseModel, start: Array) -> None:
+        self._noise, self._log_kappa, box = (
+            noise,
+            noise.log_precision(start)[0],
+            noise.problem.box(),
+        )
+        self._coordinates = [(i, box[0][i], box[1][i], start[i]) for i in noise.scaled]
 
     def __call__(self, t: Array) -> tuple[Array, Array, float, Array]:
         """θ, the Jacobian matrix, its log determinant and the gradient of that."""
-        excess = np.exp(t[-1])
-        shift = self._log_kappa - np.log(information(2 + excess))
-        shift_slope = -excess * log_information_slope(2 + excess)
+        (log_kappa, kappa_slope), shape = self._noise.log_precision(t), self._noise.shape
+        shift, shift_slope = self._log_kappa - log_kappa, -kappa_slope
         theta, jacobian, log_det, slope = t.copy(), np.eye(len(t)), 0.0, np.zeros(len(t))
         for i, lower, upper, start in self._coordinates:
             if lower == -np.inf:
-                theta[i], jacobian[i, -1] = t[i] + shift, shift_slope
+                theta[i], jacobian[i, shape] = t[i] + shift, shift_slope
                 continue
             length = upper - lower
             pivot = min(max((start - lower) / length, 0.2), 0.8)
@@ -119,10 +122,10 @@ class TailShift:
             moved = x * odds / total
             theta[i] = lower + length * moved
             jacobian[i, i] = odds / total**2
-            jacobian[i, -1] = length * moved * (1 - moved) * rate * shift_slope
+            jacobian[i, shape] = length * moved * (1 - moved) * rate * shift_slope
             log_det += np.log(jacobian[i, i])
             slope[i] = 2 * (1 - odds) / (total * length)
-            slope[-1] += (1 - 2 * moved) * rate * shift_slope
+            slope[shape] += (1 - 2 * moved) * rate * shift_slope
         return theta, jacobian, log_det, slope
 
 

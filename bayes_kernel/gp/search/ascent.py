@@ -19,7 +19,7 @@ _LONGEST_STEP = 3.0
 @dataclass(frozen=True, eq=False)
 class Summit:
     theta: Array
-    value: float
+    log_posterior: float
     converged: bool
 
 
@@ -28,18 +28,24 @@ def curvature(density: Density, theta: Array, upper: Array, least: float) -> Arr
     steps = np.where(theta + 1e-4 > upper, -1e-4, 1e-4)
     base = density(theta)[1]
     rows = [(base - density(theta + move)[1]) / move.sum() for move in np.diag(steps)]
-    values, vectors = np.linalg.eigh(np.add(rows, np.transpose(rows)) / 2)
+    values, vectors = np.linalg.eigh(np.nan_to_num(np.add(rows, np.transpose(rows)) / 2))
     return vectors * np.maximum(np.abs(values), least) @ vectors.T
 
 
-def ascend(density: Density, theta: Array, hessian: Array, box: tuple[Array, Array]) -> Summit:
+def ascend(
+    density: Density,
+    theta: Array,
+    hessian: Array,
+    box: tuple[Array, Array],
+    most_steps: int | None = None,
+) -> Summit:
     """Damped BFGS. Each step maximises the quadratic model in the box, so it can reach a bound."""
     lower, upper = box
     theta = np.clip(theta, lower, upper)
     value, slope = density(theta)
     if not np.isfinite(value):
         return Summit(theta, -np.inf, False)
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps or _MOST_STEPS):
         step = _best_step(hessian, slope, lower - theta, upper - theta)
         promise = slope @ step - step @ hessian @ step / 2
         if promise < _TOLERANCE:

@@ -35,8 +35,8 @@ class Scan:
     def __init__(self, problem: Problem, weights: Array, targets: Array) -> None:
         self.problem, self.weights, self.targets = problem, weights, targets
         self.nodes: dict[float, Peak] = {}
-        if problem.sigma is None:
-            lower, upper = problem.bounds.log_sigma
+        if "sigma" in problem.variables:
+            lower, upper = problem.reach("sigma")
             step = _FINE_STEP if len(targets) <= _FINE_ROWS else _COARSE_STEP
             # The evidence changes fastest at narrow widths, and hardly at all near the upper bound.
             spacing = np.linspace(0, 1, max(int(np.ceil((upper - lower) / step)), 4))
@@ -89,23 +89,20 @@ class Scan:
 
     def _visit(self, log_sigma: float, rough: bool = True) -> Peak:
         problem, n = self.problem, len(self.targets)
-        sigma = np.exp([log_sigma]) if problem.sigma is None else problem.sigma
-        terms = Tridiagonal(problem, sigma, self.weights, self.targets, rough and n > _FINE_ROWS)
+        least, most = problem.reach("zeta")
+        terms = Tridiagonal(
+            problem, log_sigma, self.weights, self.targets, rough and n > _FINE_ROWS
+        )
 
         def profile(log_gamma: float) -> tuple[float, float]:
             log_det, form = terms(np.exp(-log_gamma))
-            if problem.zeta is not None:
-                log_zeta = np.log(problem.zeta)
-            elif problem.mu is not None:
-                log_zeta = log_gamma + np.log(problem.mu)
+            if "mu" in problem.fixed:
+                log_zeta = log_gamma + np.log(problem.fixed["mu"])
             else:
-                log_zeta = np.log(n - 1) - np.log(max(form, 1e-300))
-                log_zeta = min(
-                    max(log_zeta, problem.bounds.log_zeta[0]), problem.bounds.log_zeta[1]
-                )
+                log_zeta = min(max(np.log(n - 1) - np.log(max(form, 1e-300)), least), most)
             return 0.5 * ((n - 1) * log_zeta - log_det - np.exp(log_zeta) * form), log_zeta
 
-        lower, upper = log_gamma_range(problem)
+        lower, upper = problem.gamma_reach()
         grid = np.linspace(lower, upper, int((upper - lower) / _GAMMA_STEP) + 2)
         log_gamma = grid[np.argmax([profile(node)[0] for node in grid])]
         if lower < upper:
@@ -124,11 +121,3 @@ class Scan:
             coupling=(above[1] - below[1]) / (2 * step),
         )
         return self.nodes[log_sigma]
-
-
-def log_gamma_range(problem: Problem) -> tuple[float, float]:
-    """The values that log γ can take. With μ fixed it follows log ζ."""
-    if problem.mu is None:
-        return problem.bounds.log_gamma
-    lower, upper = problem.bounds.log_zeta if problem.zeta is None else [np.log(problem.zeta)] * 2
-    return lower - np.log(problem.mu), upper - np.log(problem.mu)

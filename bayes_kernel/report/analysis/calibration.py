@@ -10,7 +10,7 @@ from scipy import stats
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import whole_number
 
-_LEVELS = (50, 80, 95, 99)
+_PERCENTS = (50, 80, 95, 99)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Calibration:
         columns = {"share": counts / len(self.pit), "low": low, "high": high}
         return pd.DataFrame(columns, index=(np.arange(bins) + 0.5) / bins)
 
-    def coverage(self, levels: ArrayLike = _LEVELS) -> pd.DataFrame:
+    def coverage(self, levels: ArrayLike = _PERCENTS) -> pd.DataFrame:
         """The share of the targets inside the central band of each level, in per cent."""
         nominal = np.asarray(levels) / 100
         depths = np.sort(np.abs(2 * self.pit - 1))

@@ -13,7 +13,8 @@ from bayes_kernel.estimators._core.base import KernelRegressor
 from bayes_kernel.estimators._core.inputs import checked_inputs
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
 from bayes_kernel.forecaster import Forecaster
-from bayes_kernel.inputs.lags import Lags
+from bayes_kernel.innovations.laws import Laws
+from bayes_kernel.inputs import Lags, Recipe
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook, checked_horizon
 from bayes_kernel.report.analysis.calibration import Calibration
@@ -23,8 +24,8 @@ from bayes_kernel.report.analysis.response import repeated_last_rows, response_c
 if TYPE_CHECKING:
     from bayes_kernel.checking import CrossCheck
 
-BAND_LEVELS = (50, 80, 95)
-RISK_LEVELS = (95, 99)
+BAND_PERCENTS = (50, 80, 95)
+RISK_PERCENTS = (95, 99)
 DEFAULT_HORIZON = 20
 
 
@@ -61,10 +62,10 @@ class Analysis:
     def horizon(self) -> int:
         if self._horizon is not None:
             return self._horizon
-        inputs = getattr(self.forecaster, "inputs_", None)
-        lead = 1 if inputs is None else inputs.lead
-        own_past = self.forecaster.history_.exog is None and isinstance(inputs, Lags | None)
-        return DEFAULT_HORIZON if own_past and lead == 1 else lead
+        inputs: Any = getattr(self.forecaster, "inputs_", None)
+        inputs = inputs if hasattr(inputs, "lead") else Lags()
+        ask = getattr(type(inputs), "default_horizon", Recipe.default_horizon)
+        return ask(inputs, self.forecaster.history_, DEFAULT_HORIZON)
 
     @cached_property
     def _outlook(self) -> Outlook:
@@ -73,14 +74,14 @@ class Analysis:
     @cached_property
     def forecast(self) -> pd.DataFrame:
         """The table of `Forecaster.forecast`, with bands of 50, 80 and 95 per cent."""
-        return self.forecaster._forecast_table(self._outlook, BAND_LEVELS)
+        return self.forecaster._forecast_table(self._outlook, BAND_PERCENTS)
 
     @cached_property
     def risk(self) -> pd.DataFrame | None:
         """The table of `Forecaster.risk` from the same paths, or None if there is no such sum."""
         if not self.forecaster._has_risk:
             return None
-        return self.forecaster._risk_table(self._outlook, RISK_LEVELS)
+        return self.forecaster._risk_table(self._outlook, RISK_PERCENTS)
 
     @property
     def model_share(self) -> float:
@@ -111,7 +112,8 @@ class Analysis:
         """Of each training target given all the others, at the MAP point."""
         core = self.posterior.estimator
         # A two-stage model fits the tails of its noise after the LS-SVM.
-        each = core.leave_one_out()._replaced(dof=getattr(self._regressor, "nu_", core.nu_))
+        law = getattr(self._regressor, "innovations_", core.innovations_)
+        each = core.leave_one_out()._replaced(dof=Laws.of([law]))
         return Calibration(each.cdf(core._factorised_solution().problem.y))
 
     @cached_property
@@ -150,7 +152,7 @@ class Analysis:
             core = self.posterior.estimator
             rows = checked_inputs(self.model, given)
             # The mean needs no inputs of the noise model, which `predict_dist` would ask for.
-            return core._distribution(rows, lambda at: (np.zeros(len(rows))[at], None))
+            return core._predictor.distribution(rows, lambda at: (np.zeros(len(rows))[at], None))
         if hasattr(self.model, "predict_dist"):
             return self.model.predict_dist(given)
         return Predictive(self.model.predict(given), 0.0, 0.0)

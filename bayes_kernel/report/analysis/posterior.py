@@ -12,13 +12,13 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators._core.base import KernelRegressor
-from bayes_kernel.estimators.wrappers.base import layers
+from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.evidence.integration.laplace import Laplace
 from bayes_kernel.evidence.integration.quadrature import Marginal, Quadrature
 from bayes_kernel.evidence.search.newton import climb
-from bayes_kernel.evidence.search.plain import frozen_noise, is_plain
+from bayes_kernel.evidence.search.plain import frozen_noise
+from bayes_kernel.priors import POSITIVE
 
-_REPORTED = ("mu", "zeta", "sigma", "gamma", "nu", "tau", "beta")
 _PROBABILITIES = np.linspace(0.0025, 0.9975, 200)
 _RANK_BINS = 20
 _RIPPLE_CELLS = 2.5
@@ -38,14 +38,13 @@ class Posterior:
     def __init__(self, estimator: KernelRegressor) -> None:
         self.estimator = estimator
         self.problem = problem = estimator.problem_
-        inferred = {
-            "mu": problem.mu is None,
-            "zeta": problem.zeta is None,
-            "sigma": problem.sigma is None and not problem.ard,
-        }
-        self.names = [name for name, free in inferred.items() if free]
+        own = [
+            name for name in problem.sizes if name in (*problem.kernel.hyperparameters(), "zeta")
+        ]
+        scalars = (problem.variables[name] for name in problem.free(own))
+        self.names = [v.name for v in scalars if not v.vector and v.prior.domain == POSITIVE]
         # Quadrature needs a known shape of the noise, so any other is held at its mode.
-        self.conditional = not is_plain(problem)
+        self.conditional = not problem.is_plain
         self.has_draws = estimator.draws_ is not None
 
     def mode(self, name: str) -> float:
@@ -91,7 +90,8 @@ class Posterior:
         With the noise held it describes another posterior than the draws do, and it says
         nothing true of ζ, which is a part of that noise.
         """
-        return not self.conditional or not (self.has_draws or name == "zeta")
+        held = self.conditional and (self.has_draws or name == "zeta")
+        return self.problem.has_one_width and not held
 
     def holds_noise(self, name: str) -> bool:
         """Whether all that is shown of this marginal is conditional on the noise model."""
@@ -124,6 +124,11 @@ class Posterior:
         """The log of the draws, of shape (chains, draws)."""
         return np.log(self._draws[one_of("name", name, [*self.names, "gamma"])].to_numpy())
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of chains and of draws in each."""
+        return self._draws.sizes["chain"], self._draws.sizes["draw"]
+
     def rank_histograms(self, name: str) -> Array:
         """Each chain's counts of its ranks among all draws, over the count that is expected."""
         chains = self.chains(name)
@@ -135,7 +140,9 @@ class Posterior:
         """ArviZ's summary and diagnostics of the variables that were sampled."""
         from bayes_kernel.gp import compat
 
-        names = [name for name in _REPORTED if name in self._draws]
+        problem, rest = self.problem, ("gamma", *self.problem.innovation.declared(), "tau", "beta")
+        first = [name for name in problem.sizes if name not in (*rest, "u")]
+        names = [name for name in (*first, *rest) if name in self._draws]
         return compat.summary(self.estimator.idata_, names).dropna(subset="ess_bulk")
 
     @property

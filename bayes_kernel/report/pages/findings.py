@@ -87,11 +87,11 @@ def coverage(calibration: Calibration, subject: str) -> str:
         "wide": table.index[table["observed"] > table["high"]],
     }
     verdicts = [
-        f"too {fault} at {text.listed(f'{level}%' for level in levels)}"
-        for fault, levels in faults.items()
-        if len(levels)
+        f"too {fault} at {text.listed(f'{percent}%' for percent in percents)}"
+        for fault, percents in faults.items()
+        if len(percents)
     ]
-    bands = text.listed(f"{level}%" for level in table.index)
+    bands = text.listed(f"{percent}%" for percent in table.index)
     verdict = f"They are {', and '.join(verdicts)}" if verdicts else "That is within chance"
     return f"{subject}, the {bands} bands hold {held} of the targets. {verdict}."
 
@@ -100,7 +100,7 @@ def laplace(posterior: Posterior) -> str:
     gaps = posterior.laplace_gaps
     if gaps.empty:
         return "There is no marginal posterior to hold the Laplace approximation against."
-    worst, symbol = gaps.max(), text.SYMBOLS[gaps.idxmax()]
+    worst, symbol = gaps.max(), text.SYMBOLS.get(gaps.idxmax(), gaps.idxmax())
     quality = "close to" if worst <= _CLOSE else "a fair guide to"
     quality = "a poor guide to" if worst > _FAIR else quality
     sentence = (
@@ -133,7 +133,7 @@ def crosscheck(analysis: Analysis) -> str:
 
 
 def sampling(posterior: Posterior) -> str:
-    found, (chains, draws) = posterior.estimator.diagnostics_, posterior.chains("gamma").shape
+    found, (chains, draws) = posterior.estimator.diagnostics_, posterior.shape
     return (
         f"NUTS ran {chains} chains of {draws:,} draws. R-hat is at most {found['max_rhat']:.3f}, "
         f"the effective sample size is at least {found['min_ess']:,.0f}, and "

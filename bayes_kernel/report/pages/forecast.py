@@ -53,7 +53,7 @@ def forecast_page(model: Any, horizon: int | None = None, *, notes: Sequence[str
     sections = [Section(title, full) for title, part in parts.items() if (full := list(part))]
     core = analysis.posterior.estimator
     subtitle = (
-        f"{findings.training(analysis)} An LS-SVM with the {core.problem_.kernel.name} kernel, "
+        f"{findings.training(analysis)} An LS-SVM with the kernel {core.problem_.kernel!r}, "
         f"inferred by {_ROUTES[core.inference]}."
     )
     name = text.name_of(analysis.forecaster.history_.levels)
@@ -170,11 +170,17 @@ def _inputs(analysis: Analysis) -> Iterator[Block]:
 
 def _hyperparameters(analysis: Analysis) -> Iterator[Block]:
     posterior = analysis.posterior
-    values = analysis.model.summary().filter(list(_MEANINGS))
+    kernel, values = posterior.problem.kernel, analysis.model.summary()
+    meanings = dict.fromkeys(kernel.amplitudes, "precision of this term's weights")
+    meanings |= {
+        name: f"{key} of {kernel.factors[k]!r}" for name, (k, key) in kernel.shapes.items()
+    }
+    meanings |= _MEANINGS
+    values = values[values.index.isin(meanings)]
     values["log_evidence"] = f"{values['log_evidence']:,.2f}"
-    table = pd.DataFrame({"meaning": values.index.map(_MEANINGS), "value": values})
+    table = pd.DataFrame({"meaning": values.index.map(meanings), "value": values})
     yield Table(table.rename(index=text.SYMBOLS), "The type-II MAP point.", {"value": text.cell})
-    if not posterior.names or (posterior.problem.ard and posterior.problem.sigma is None):
+    if not posterior.names or not posterior.problem.has_one_width:
         return
     held = " It is conditional on the noise model at its mode." * posterior.conditional
     yield Plots(

@@ -22,7 +22,7 @@ from bayes_kernel.report.plots.axes import (
     per_cent_ticks,
 )
 
-_LEVELS = np.arange(1, 100)
+_PERCENTS = np.arange(1, 100)
 
 
 def plot_pit(
@@ -52,7 +52,7 @@ def plot_coverage(source: Any, ax: Axes | None = None) -> Axes:
 
     `source` is a fitted model (leave-one-out), a backtest or a comparison.
     """
-    tables = {name: each.coverage(_LEVELS) for name, each in _calibrations(source).items()}
+    tables = {name: each.coverage(_PERCENTS) for name, each in _calibrations(source).items()}
     ax, first = axes(ax, SMALL), next(iter(tables.values()))
     nominal = first["nominal"]
     ax.fill_between(nominal, first["low"] - nominal, first["high"] - nominal, color=PALE)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from bayes_kernel._support.settings import one_of, whole_number
 from bayes_kernel.errors import SettingError
 from bayes_kernel.report import text
-from bayes_kernel.report.analysis.gathering import BAND_LEVELS, Analysis
+from bayes_kernel.report.analysis.gathering import BAND_PERCENTS, Analysis
 from bayes_kernel.report.plots.axes import (
     BLUE,
     GREY,
@@ -22,7 +22,7 @@ from bayes_kernel.report.plots.axes import (
     value_ticks,
 )
 
-_SHADES = dict(zip(BAND_LEVELS, ("#8db4e0", "#b9d2ed", "#dfeaf7"), strict=True))
+_SHADES = dict(zip(BAND_PERCENTS, ("#8db4e0", "#b9d2ed", "#dfeaf7"), strict=True))
 
 
 def plot_forecast(
@@ -69,9 +69,9 @@ def _fan(ax: Axes, bands: pd.DataFrame, centre: str, origin: pd.Series | None) -
     when, alone = times(bands.index), len(bands) == 1
     marker = "o" if len(bands) <= 2 else ""
     ax.plot(when, bands[centre].to_numpy(), color=BLUE, marker=marker, ms=3, label=centre)
-    for depth, (level, shade) in enumerate(_SHADES.items()):
-        edges = bands[[f"lower_{level}", f"upper_{level}"]].to_numpy().T
-        style: dict[str, Any] = {"color": shade, "label": f"{level}%", "zorder": 1.5 - depth / 10}
+    for depth, (percent, shade) in enumerate(_SHADES.items()):
+        edges = bands[[f"lower_{percent}", f"upper_{percent}"]].to_numpy().T
+        style: dict[str, Any] = {"color": shade, "label": f"{percent}%", "zorder": 1.5 - depth / 10}
         if alone:
             ax.vlines(when, *edges, linewidth=9, **style)
         else:

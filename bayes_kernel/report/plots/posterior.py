@@ -102,7 +102,7 @@ def plot_marginal(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
     ax.spines["left"].set_visible(False)
     ax.locator_params(axis="x", nbins=5)
     held = _HELD * posterior.holds_noise(name)
-    return finish(ax, f"Posterior of log {SYMBOLS[name]}{held}", legend=3)
+    return finish(ax, f"Posterior of log {SYMBOLS.get(name, name)}{held}", legend=3)
 
 
 def plot_trace(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
@@ -112,7 +112,7 @@ def plot_trace(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
     for position, chain in enumerate(chains):
         ax.plot(chain, color=colour(position), linewidth=0.4, alpha=0.6, rasterized=True)
     ax.margins(x=0)
-    return finish(ax, f"Trace of log {SYMBOLS[name]}", "draw")
+    return finish(ax, f"Trace of log {SYMBOLS.get(name, name)}", "draw")
 
 
 def plot_ranks(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
@@ -128,4 +128,4 @@ def plot_ranks(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
     ax.set(xlim=(0, 1), ylim=(1, len(histograms) + 1))
     chains = np.arange(1, len(histograms) + 1)
     ax.set_yticks(chains + unit / 2, map(str, chains))
-    return finish(ax, f"Ranks of {SYMBOLS[name]}", "rank among all draws", "chain")
+    return finish(ax, f"Ranks of {SYMBOLS.get(name, name)}", "rank among all draws", "chain")

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,7 +42,7 @@ def brute_force(kernel_matrix, y, bounds):
     squares = (y @ contrasts @ vectors) ** 2
     gamma, zeta = (
         np.exp(low + (high - low) * (np.arange(count) + 0.5) / count)
-        for (low, high), count in ((bounds.log_gamma, 150), (bounds.log_zeta, 600))
+        for (low, high), count in ((bounds["mu"].box, 150), (bounds["zeta"].box, 600))
     )
     variance = (1 + gamma[:, None, None] * values.clip(0)) / zeta[:, None]
     density = -0.5 * (np.log(2 * np.pi * variance) + squares / variance).sum(axis=-1)
@@ -54,7 +52,7 @@ def brute_force(kernel_matrix, y, bounds):
 def test_the_table_agrees_with_brute_force_integration():
     X, y = curve(30)
     model = LSSVR("linear").fit(X, y)
-    scaled, bounds = model.problem_.X, model.problem_.bounds
+    scaled, bounds = model.problem_.X, model.problem_.defaults
     expected = np.array([brute_force(k * scaled @ scaled.T, y, bounds) for k in (1, 0)])
     table = compare_models({"linear": model})
     assert list(table.index) == ["linear", "constant"]
@@ -131,7 +129,7 @@ def test_the_student_evidence_of_a_comparison_agrees_with_sampling(n, d, dof):
     sd, terms = np.sqrt(peak.covariance[0, 0]), []
     for node in nodes:
         log_excess = peak.mean[0] + sd * node
-        sampled, _ = annealed_evidence(problem.X, y, replace(point, nu=2 + np.exp(log_excess)))
+        sampled, _ = annealed_evidence(problem.X, y, point.replaced(nu=2 + np.exp(log_excess)))
         terms.append(sampled + stats.norm.logpdf(log_excess, np.log(6)) + node**2 / 2)
     expected = logsumexp(terms, b=sd * weights)
     assert compare_models({"t": model}).loc["t", "log_evidence"] == pytest.approx(

@@ -28,7 +28,7 @@ def one_relevant(n=80):
 def evidence_of(X, y):
     """By the midpoint rule over the whole prior of the width, without any interpolation."""
     problem = LSSVR().fit(X, y).problem_
-    edges = np.linspace(*problem.bounds.log_sigma, 61)
+    edges = np.linspace(*problem.defaults["sigma"].box, 61)
     widths = np.exp((edges[1:] + edges[:-1]) / 2)
     return logsumexp([Slice(spectrum(problem, w), problem).log_mass for w in widths], b=1 / 60)
 

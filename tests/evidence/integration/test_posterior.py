@@ -9,7 +9,6 @@ from bayes_kernel.evidence import laplace, maximise, quadrature
 from bayes_kernel.evidence.density import log_posterior
 from bayes_kernel.evidence.integration.importance import importance_sample
 from bayes_kernel.evidence.integration.slices import Slice, constant_evidence
-from bayes_kernel.evidence.systems.spectrum import spectrum
 from bayes_kernel.problem import Hyperparameters
 from tests.cases import problem_of, wave
 
@@ -62,9 +61,15 @@ def test_the_integral_over_widths_is_that_of_a_fine_grid_wherever_it_starts(sign
     problem = problem_of(
         X, signal * np.cos(2 * X[:, 0]) + np.random.default_rng(1).normal(size=100)
     )
-    widths = np.exp(np.linspace(*problem.bounds.log_sigma, 301)[1::2])
-    heights = [Slice(spectrum(problem, width), problem).log_mass for width in widths]
-    for point in (None, *(Hyperparameters(1, 1, np.array([s])) for s in (0.7, 2.0, 1e6))):
+    widths = np.exp(np.linspace(*problem.defaults["sigma"].box, 301)[1::2])
+
+    def log_mass(part):
+        """Over γ and ζ, with the flat prior of σ taken out."""
+        cell = (part.grid[1] - part.grid[0]) * np.ptp(problem.defaults["sigma"].box)
+        return special.logsumexp(part.values, b=cell)
+
+    heights = [log_mass(Slice(problem, np.log(width))) for width in widths]
+    for point in (None, *(Hyperparameters(mu=1, zeta=1, sigma=s) for s in (0.7, 2.0, 1e6))):
         found = quadrature(problem, point).log_evidence
         assert found == pytest.approx(special.logsumexp(heights, b=1 / 150), abs=0.02)
 
@@ -77,7 +82,7 @@ def test_the_constant_model_matches_direct_integration():
         return np.exp(stats.norm._logpdf((y - bias) * np.exp(log_zeta / 2)).sum() + 7.5 * log_zeta)
 
     total = integrate.dblquad(likelihood, -4, 4, -2, 8, epsabs=0, epsrel=1e-6)[0]
-    expected = np.log(total / np.ptp(problem.bounds.log_zeta))
+    expected = np.log(total / np.ptp(problem.defaults["zeta"].box))
     assert constant_evidence(problem) == pytest.approx(expected, abs=1e-4)
 
 

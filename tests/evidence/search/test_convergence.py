@@ -1,7 +1,5 @@
 """A search that stops on a slope must say so."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -41,7 +39,7 @@ def test_a_climb_recovers_from_a_wild_curvature(monkeypatch):
 
 def test_a_student_mode_that_is_not_reached_is_reported(monkeypatch):
     model = bk.LSSVR(innovations="student").fit(*wave())
-    model.point_ = replace(model.point_, nu=2.5)
+    model.point_ = model.point_.replaced(nu=2.5)
     monkeypatch.setattr(level1, "_MODE_ITERATIONS", 2)
     with pytest.warns(ConvergenceWarning, match="Student-t"):
         assert not model.update(*wave(seed=1)).diagnostics_["converged"]

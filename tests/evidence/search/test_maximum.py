@@ -10,8 +10,8 @@ def grid_maximum(problem, widths=45):
     """The highest evidence on a dense grid, from the eigenvalues of the error contrasts."""
     n, best = len(problem.y), -np.inf
     contrasts = linalg.null_space(np.ones((1, n)))
-    gammas = np.exp(np.linspace(*problem.bounds.log_gamma, 300))[:, None]
-    for sigma in np.exp(np.linspace(*problem.bounds.log_sigma, widths)):
+    gammas = np.exp(np.linspace(*problem.defaults["mu"].box, 300))[:, None]
+    for sigma in np.exp(np.linspace(*problem.defaults["sigma"].box, widths)):
         values, vectors = np.linalg.eigh(contrasts.T @ rbf(problem.X, problem.X, sigma) @ contrasts)
         inflation = 1 + gammas * np.maximum(values, 0)
         misfit = ((problem.y @ contrasts @ vectors) ** 2 / inflation).sum(axis=1)
@@ -54,7 +54,7 @@ def test_mackays_conditions_hold_at_the_maximum(kernel):
     X, y = wave(80)
     solution = maximise(problem_of(X, y, kernel)).solution
     point, alpha = solution.point, solution.alpha
-    norm = alpha @ solution.problem.kernel(X, X, point.sigma) @ alpha
+    norm = alpha @ solution.problem.covariance(point.replaced(mu=1))(X, X) @ alpha
     assert point.mu * norm == pytest.approx(solution.d_eff - 1, rel=1e-4)
     errors = y - solution.mean(X)
     assert point.zeta * errors @ errors == pytest.approx(80 - solution.d_eff, rel=1e-4)

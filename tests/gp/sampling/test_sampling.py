@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from bayes_kernel._support.settings import Run
 from bayes_kernel.errors import LimitError, SettingError
 from bayes_kernel.gp import compat
-from bayes_kernel.gp.model import ExactDensity
+from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.gp.sampling import posterior as sampling
 from bayes_kernel.gp.sampling import surrogates
 from bayes_kernel.gp.sampling.posterior import sample
@@ -18,12 +19,16 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def posterior_of(problem, **settings):
     settings = {"draws": 300, "tune": 150, "chains": 2, "seed": 1} | settings
-    return sample(problem, find_map(problem).point, **settings)
+    return sample(problem, find_map(problem).point, Run(**settings))
 
 
 def grid_posterior(problem, count=120):
     """Cells of (log γ, log σ) and their mass, for the RBF kernel with ζ integrated out or fixed."""
-    (g0, g1), (s0, s1), n = problem.bounds.log_gamma, problem.bounds.log_sigma, len(problem.y)
+    (g0, g1), (s0, s1), n = (
+        problem.defaults["mu"].box,
+        problem.defaults["sigma"].box,
+        len(problem.y),
+    )
     cells = (np.arange(count) + 0.5) / count
     log_gamma, log_sigma = g0 + (g1 - g0) * cells, s0 + (s1 - s0) * cells
     contrasts = np.linalg.qr(np.diff(np.eye(n), axis=0).T)[0]
@@ -32,7 +37,9 @@ def grid_posterior(problem, count=120):
         values, vectors = np.linalg.eigh(contrasts.T @ np.exp(-squared / sigma**2) @ contrasts)
         variances = 1 + np.exp(log_gamma)[:, None] * values.clip(0)
         form = ((problem.y @ contrasts @ vectors) ** 2 / variances).sum(axis=1)
-        misfit = (n - 1) * np.log(form) if problem.zeta is None else problem.zeta * form
+        misfit = (
+            (n - 1) * np.log(form) if "zeta" in problem.variables else problem.fixed["zeta"] * form
+        )
         log_mass.append(-(np.log(variances).sum(axis=1) + misfit) / 2)
     return *np.meshgrid(log_gamma, log_sigma), special.softmax(log_mass)
 
@@ -143,7 +150,7 @@ def left_out(problem, point):
 
 
 def test_at_fixed_hyperparameters_loo_is_a_refit_without_each_row(simulated):
-    problem = simulated(n=20, weighted=True, mu=2.0, zeta=9.0, sigma=np.array([1.5]))
+    problem = simulated(n=20, weighted=True, mu=2.0, zeta=9.0, sigma=1.5)
     posterior, refits = posterior_of(problem), left_out(problem, find_map(problem).point)
     loo, groups = compat.loo(posterior.idata), compat.to_groups(posterior.idata)
     np.testing.assert_allclose(loo.pointwise, refits.logpdf(problem.y), atol=1e-9)
@@ -203,6 +210,6 @@ def test_a_constant_target_gives_finite_draws(stated):
 def test_bad_requests_are_refused_before_any_work(sine):
     problem, start = sine[0], find_map(sine[0]).point
     with pytest.raises(SettingError, match="sampler"):
-        sample(problem, start, sampler="stan", seed=0)
+        sample(problem, start, Run(sampler="stan"))
     with pytest.raises(LimitError, match="fewer draws"):
-        sample(problem, start, draws=100_000, chains=100_000, seed=0)
+        sample(problem.of_rows(np.arange(4000) % 20), start, Run(draws=100_000, chains=64))

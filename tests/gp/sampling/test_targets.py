@@ -11,7 +11,7 @@ from bayes_kernel.gp.search.optimise import find_map
 
 def surrogate_of(problem):
     start = np.clip(problem.theta(find_map(problem).point), *problem.box())
-    varying = problem.student or problem.noise is not None
+    varying = not problem.is_plain
     surrogate = (VaryingNoise if varying else ConstantNoise)(NoiseModel(problem), start)
     surrogate.refine(0.01)
     return surrogate

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
+from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.gp.algebra.noise import NoiseModel
-from bayes_kernel.gp.model import ExactDensity
 from bayes_kernel.gp.search import scan
 from bayes_kernel.gp.search.optimise import find_map
+from bayes_kernel.priors import Flat
 
 
 def height_of_map(problem):
@@ -59,7 +60,7 @@ def test_the_higher_of_two_peaks_is_found(stated, ripple, narrow):
     x = np.linspace(-2, 2, 120)
     problem = stated(x[:, None], x + ripple * np.sin(14 * x) + 0.2 * rng.normal(size=120))
     assert height_of_map(problem) > best_of_many_starts(problem, 10) - 1e-3
-    assert (find_map(problem).point.sigma[0] < 0.5) == narrow
+    assert (find_map(problem).point.sigma < 0.5) == narrow
 
 
 @pytest.mark.parametrize("noise", [0.3, 1e-3])
@@ -74,16 +75,16 @@ def test_the_scan_in_single_precision_leads_to_the_same_peak(stated, monkeypatch
 
 def test_a_bound_is_attained(simulated):
     problem = simulated()
-    problem = replace(problem, bounds=replace(problem.bounds, log_sigma=(-2.0, -0.5)))
-    assert np.log(find_map(problem).point.sigma[0]) == pytest.approx(-0.5, abs=1e-12)
+    problem = replace(problem, defaults=problem.defaults | {"sigma": Flat(-2.0, -0.5)})
+    assert np.log(find_map(problem).point.sigma) == pytest.approx(-0.5, abs=1e-12)
 
 
 def test_the_units_of_the_target_do_not_matter(simulated, stated):
     problem = simulated()
     point, scaled = find_map(problem).point, find_map(stated(problem.X, 1e-6 * problem.y + 5)).point
     np.testing.assert_allclose(
-        [scaled.mu, scaled.zeta, scaled.sigma[0]],
-        [1e12 * point.mu, 1e12 * point.zeta, point.sigma[0]],
+        [scaled.mu, scaled.zeta, scaled.sigma],
+        [1e12 * point.mu, 1e12 * point.zeta, point.sigma],
         rtol=1e-3,
     )
 

@@ -7,24 +7,24 @@ from scipy.linalg import lapack
 
 from bayes_kernel._support.arrays import Array, row_blocks, spread_rows
 from bayes_kernel.errors import DataError
-from bayes_kernel.kernels import Kernel
+from bayes_kernel.kernels.covariance import Covariance
 
 # Added to the diagonal, relative to its mean, until the factorisation succeeds.
 _RELATIVE_JITTERS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
 _LANDMARK_CANDIDATES = 20_000
-_TRIANGLE_BLOCK = 1 << 17
+_TRIANGLE_ROWS, _ONE_BLOCK = 80, 200
 
 
 def triangle_blocks(n_rows: int) -> list[slice]:
     """Blocks of rows that, each with the columns from its own start on, cover a triangle."""
-    return list(row_blocks(n_rows, min(n_rows, 2048), _TRIANGLE_BLOCK))
+    return list(row_blocks(n_rows, 1, _TRIANGLE_ROWS if n_rows > _ONE_BLOCK else _ONE_BLOCK))
 
 
-def lower_gram(kernel: Kernel, X: Array, sigma: Array | float, scale: float = 1.0) -> Array:
-    """`scale` times the kernel matrix, in Fortran order. Only its lower triangle is valid."""
+def lower_gram(covariance: Covariance, X: Array) -> Array:
+    """The kernel matrix in Fortran order. Only its lower triangle is valid."""
     upper = np.zeros((len(X), len(X)))
     for rows in triangle_blocks(len(X)):
-        np.multiply(kernel(X[rows], X[rows.start :], sigma), scale, out=upper[rows, rows.start :])
+        covariance(X[rows], X[rows.start :], out=upper[rows, rows.start :])
     return upper.T
 
 
@@ -46,16 +46,16 @@ def cholesky(build: Callable[[], Array], diagonal: Array | float) -> tuple[Array
 
 
 def pivoted_cholesky(
-    kernel: Kernel, X: Array, sigma: Array | float, rank: int, tolerance: float
+    covariance: Covariance, X: Array, rank: int, tolerance: float
 ) -> tuple[Array, Array]:
     """Features F with K ≈ FFᵀ, and the rows chosen, each the worst explained at its turn.
 
     Stops early once no row has more than `tolerance` of the mean diagonal left to explain.
     """
-    residual = kernel.diagonal(X, sigma)
+    residual = covariance.diagonal(X)
     enough = tolerance * residual.mean()
     features = np.empty((min(rank, len(X)), len(X)))
-    column_of = kernel.columns(X, sigma)
+    rows_of = covariance.rows(X, X)
     # Distant rows tie at first; preferring the central ones keeps the choice independent of order.
     centrality = ((X - X.mean(axis=0)) ** 2).sum(axis=1)
     preference = 1 - 1e-9 * centrality / (centrality.max() or 1.0)
@@ -64,7 +64,7 @@ def pivoted_cholesky(
         pivot = int(np.argmax(residual * preference))
         if residual[pivot] <= enough:
             break
-        column = column_of(pivot) - features[:step, pivot] @ features[:step]
+        column = rows_of(slice(pivot, pivot + 1))[0] - features[:step, pivot] @ features[:step]
         features[step] = column / np.sqrt(residual[pivot])
         residual -= features[step] ** 2
         residual[pivot] = 0.0
@@ -75,17 +75,18 @@ def pivoted_cholesky(
     return features[: len(pivots)].T, np.array(pivots, dtype=np.intp)
 
 
-def choose_landmarks(kernel: Kernel, X: Array, sigma: Array | float, rank: int) -> Array:
-    """Up to `rank` rows for the fixed-size kernel, by pivoted Cholesky at the width `sigma`.
+def choose_landmarks(narrowed: Callable[[float], Covariance], X: Array, rank: int) -> Array:
+    """Up to `rank` rows for the fixed-size kernel, by pivoted Cholesky on `narrowed(1)`.
 
-    If fewer rows explain everything, the width is halved, so that the same landmarks also serve
+    If fewer rows explain everything, the widths are halved, so that the same landmarks also serve
     the narrower kernels that the evidence may prefer.
     """
     if rank >= len(X):
         return X
-    candidates = X[spread_rows(len(X), max(_LANDMARK_CANDIDATES, rank))]
-    for halvings in range(12 if kernel.stationary else 1):
-        pivots = pivoted_cholesky(kernel, candidates, sigma / 2**halvings, rank, 1e-9)[1]
-        if len(pivots) == rank:
+    candidates, pivots = X[spread_rows(len(X), max(_LANDMARK_CANDIDATES, rank))], np.empty(0, int)
+    for halvings in range(12):
+        covariance = narrowed(2.0**halvings)
+        pivots = pivoted_cholesky(covariance, candidates, rank, 1e-9)[1]
+        if len(pivots) == rank or not any(factor.stationary for factor in covariance.factors):
             break
     return candidates[pivots]

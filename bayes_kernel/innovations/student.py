@@ -1,0 +1,71 @@
+"""Student-t noise, scaled to variance 1."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from bayes_kernel._support.arrays import Array
+from bayes_kernel.innovations.base import LOG_2PI, Innovation
+from bayes_kernel.innovations.student_sum import Convolution
+from bayes_kernel.innovations.sums import Law
+from bayes_kernel.priors import hyperparameter
+
+
+class StudentT(Innovation):
+    """`nu`, above 2, is the degrees of freedom: a number, a distribution, or None to infer it."""
+
+    title: ClassVar[str] = "Student-t"
+
+    nu: Any = hyperparameter(above=2.0, around=8.0)
+
+    @property
+    def dof(self) -> Any:
+        return self.nu
+
+    @cached_property
+    def _height(self) -> Any:
+        return -special.betaln(0.5, self.nu / 2) - 0.5 * np.log(self.nu - 2)
+
+    @cached_property
+    def _height_slope(self) -> float:
+        """Along log(ν − 2)."""
+        nu = self.nu
+        return ((nu - 2) * (special.digamma((nu + 1) / 2) - special.digamma(nu / 2)) - 1) / 2
+
+    def logpdf(self, z: Array) -> Array:
+        return self._height - (self.nu + 1) / 2 * np.log1p(z * z / (self.nu - 2))
+
+    def cdf(self, z: Array) -> Array:
+        return special.stdtr(self.nu, z / np.sqrt(1 - 2 / self.nu))
+
+    def quantile(self, q: Array) -> Array:
+        return special.stdtrit(self.nu, q) * np.sqrt(1 - 2 / self.nu)
+
+    def score(self, z: Array) -> Array:
+        return (self.nu + 1) * z / (self.nu - 2 + z * z)
+
+    def shape_slopes(self, names: Sequence[str], z: Array) -> list[Array]:
+        nu, ratio = self.nu, z * z / (self.nu - 2)
+        tail = (nu + 1) / 2 * ratio / (1 + ratio) - (nu - 2) / 2 * np.log1p(ratio)
+        return [self._height_slope + tail] * len(names)
+
+    @cached_property
+    def precision(self) -> float:
+        return np.exp(2 * self._height + LOG_2PI)
+
+    def log_precision_slopes(self, names: Sequence[str]) -> Array:
+        return np.full(len(names), 2 * self._height_slope)
+
+    @cached_property
+    def steepest(self) -> float:
+        return (self.nu + 1) / (self.nu - 2)
+
+    @property
+    def scale_information(self) -> float:
+        return self.nu / (self.nu + 3)
+
+    def plus_normal(self, model: Array, noise: Array, convolved: Array) -> tuple[Array, Law]:
+        return Convolution.standardising(model, noise, self.nu, convolved)

@@ -1,0 +1,58 @@
+"""The simulated paths so far, as a recipe sees them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel._support.arrays import Array
+from bayes_kernel.series.alignment import future_inputs
+from bayes_kernel.series.history import History
+from bayes_kernel.series.transforms import accumulates, to_level
+
+
+class Paths:
+    """`count` continuations of a history, of which `step` values have been drawn."""
+
+    def __init__(self, history: History, count: int, horizon: int, exog_future: Any = None) -> None:
+        self.count, self.horizon, self.step = count, horizon, 0
+        # Those with which the newest values were drawn.
+        self.noise_variances = np.full(count, np.nan)
+        self._history, self._exog_future = history, exog_future
+        self._drawn = np.empty((count, horizon), order="F")
+
+    def extend(self, values: Array, noise_variances: Array) -> None:
+        self._drawn[:, self.step], self.noise_variances = values, noise_variances
+        self.step += 1
+
+    def values(self, n: int) -> Array:
+        """The last n transformed values of each path, the newest last: shape (count, n)."""
+        return self._last(n, self._history.values, self._drawn[:, : self.step])
+
+    def levels(self, n: int) -> Array:
+        """The same of the series itself."""
+        history, drawn = self._history, self._drawn[:, : self.step]
+        changes = drawn.cumsum(axis=1) if accumulates(history.transform) else drawn
+        return self._last(
+            n, history.levels, to_level(history.levels.iloc[-1], changes, history.transform)
+        )
+
+    def exog(self, n_future: int) -> pd.DataFrame:
+        """A row for each date up to the last step's cutoff. `n_future` come from `exog_future`."""
+        history = self._history
+        assert history.exog is not None
+        names, known = list(history.exog.columns), history.exog.to_numpy()
+        if n_future > 0:
+            dates = history.levels.index
+            later = future_inputs(self._exog_future, names, dates, n_future, history.calendar)
+            known = np.vstack([known, later])
+        return pd.DataFrame(known, columns=names).reindex(range(len(history) + self.horizon - 1))
+
+    def _last(self, n: int, observed: pd.Series, drawn: Array) -> Array:
+        n_old = max(n - self.step, 0)
+        old = np.r_[
+            np.full(n_old, np.nan), observed.to_numpy()[len(observed) - min(n_old, len(observed)) :]
+        ]
+        return np.hstack(
+            [np.tile(old[len(old) - n_old :], (self.count, 1)), drawn[:, self.step - n + n_old :]]
+        )

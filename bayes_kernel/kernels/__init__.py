@@ -1,0 +1,19 @@
+"""Kernels: immutable objects that combine by `+` and `*`. docs/kernels.md gives their formulas."""
+
+from bayes_kernel.kernels.base import Kernel, SimpleKernel
+from bayes_kernel.kernels.inner_product import Linear, Polynomial
+from bayes_kernel.kernels.stationary import RBF, Matern32, Matern52, Periodic, RationalQuadratic
+from bayes_kernel.priors import hyperparameter
+
+__all__ = [
+    "RBF",
+    "Kernel",
+    "Linear",
+    "Matern32",
+    "Matern52",
+    "Periodic",
+    "Polynomial",
+    "RationalQuadratic",
+    "SimpleKernel",
+    "hyperparameter",
+]

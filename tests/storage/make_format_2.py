@@ -1,0 +1,62 @@
+"""Write the files of format 2 that every later release must open, with their predictions.
+
+    python -m tests.storage.make_format_2
+
+It adds the cases that have no file. A file that exists is never written again.
+"""
+
+import json
+from pathlib import Path
+
+from scipy import stats
+from sklearn.gaussian_process import kernels as theirs
+
+import bayes_kernel as bk
+from bayes_kernel.priors import Flat
+from tests.storage import make_format_1
+from tests.storage.make_format_1 import fitted, market, predictions, regression
+
+FOLDER = Path(__file__).with_name("format_2")
+K = bk.kernels
+
+
+class Exponential:
+    """Another library's distribution, as far as a prior needs one."""
+
+    logpdf, ppf = stats.expon(scale=20).logpdf, stats.expon(scale=20).ppf
+
+
+def parts():
+    """Models of the parts that format 1 did not know."""
+    season = K.Periodic(stats.lognorm(1), 3.0, inputs="a")
+    tails = bk.innovations.StudentT(stats.gamma(2, loc=2, scale=5))
+    regressors = {
+        "sum": bk.LSSVR((K.RBF(mu=2.0) + K.Linear(inputs=1)) * season, zeta=Exponential()),
+        "rational": bk.LSSVR(K.RationalQuadratic([1.0, 9.0], Flat(0.0, 1.0)), innovations=tails),
+        "converted": bk.LSSVR(1.0 * theirs.RBF() + theirs.DotProduct() ** 2 + theirs.WhiteKernel()),
+        "noise_priors": bk.HeteroskedasticLSSVR(noise_basis=2, beta=stats.norm(0, 0.1), tau=0.1),
+    }
+    recipe = bk.Forecaster(kernel=K.RBF(inputs="lag_2") + K.Linear(), inputs=bk.inputs.Lags([1, 2]))
+    return {name: (model, regression()) for name, model in regressors.items()} | {
+        "forecaster_of_parts": (recipe, market())
+    }
+
+
+def cases():
+    return make_format_1.cases() | parts()
+
+
+def main():
+    FOLDER.mkdir(exist_ok=True)
+    record = FOLDER / "predictions.json"
+    expected = json.loads(record.read_text()) if record.exists() else {}
+    for name, case in (cases() | {"posterior": make_format_1.posterior_case()}).items():
+        if name not in expected:
+            model = fitted(*case)
+            bk.save(model, FOLDER / f"{name}.bk")
+            expected[name] = predictions(model)
+    record.write_text(json.dumps(expected, indent=1, sort_keys=True) + "\n")
+
+
+if __name__ == "__main__":
+    main()

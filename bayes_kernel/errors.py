@@ -34,7 +34,7 @@ class ConvergenceWarning(BayesKernelWarning):
 
 
 class PriorWarning(BayesKernelWarning):
-    """The data contradict a prior that was given."""
+    """The data contradict a prior that was given, or it could not be kept as it was."""
 
 
 class SamplingWarning(BayesKernelWarning):

@@ -1,7 +1,8 @@
 """Kernels: immutable objects that combine by `+` and `*`. docs/kernels.md gives their formulas."""
 
-from bayes_kernel.kernels.base import Kernel, SimpleKernel
+from bayes_kernel.kernels.base import Kernel
 from bayes_kernel.kernels.inner_product import Linear, Polynomial
+from bayes_kernel.kernels.simple import SimpleKernel
 from bayes_kernel.kernels.stationary import RBF, Matern32, Matern52, Periodic, RationalQuadratic
 from bayes_kernel.priors import hyperparameter
 

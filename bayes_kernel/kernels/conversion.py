@@ -1,6 +1,7 @@
 """From what a user gives as `kernel` to one of ours: a short name, or a kernel of scikit-learn."""
 
 import math
+import warnings
 from functools import reduce
 from operator import add, mul
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
-from bayes_kernel.errors import SettingError
+from bayes_kernel.errors import PriorWarning, SettingError
 from bayes_kernel.kernels.base import Kernel
 from bayes_kernel.kernels.inner_product import Linear, Polynomial, Tanh
 from bayes_kernel.kernels.stationary import RBF, Matern32, Matern52, Periodic, RationalQuadratic
@@ -27,14 +28,19 @@ NAMES: dict[str, Any] = {
 }
 _MATERN = {1.5: Matern32, 2.5: Matern52, np.inf: RBF}
 _THEIR_DEFAULT_BOUNDS = (1e-5, 1e5)
+# Inputs that were standardised beforehand differ in scale by less than this.
+_SAME_BOUND = 0.1
 
 
 def as_kernel(given: Any, units: Array, **named: Any) -> Kernel:
     """`units` are what the inputs are divided by."""
+    if not isinstance(given, Kernel) and not hasattr(given, "clone_with_theta"):
+        return named_kernel(given, **named)
+    for name, value in named.items():
+        if value != getattr(Polynomial(), name):
+            raise SettingError(f"{name} goes with a kernel's short name. Give it to {given!r}.")
     if isinstance(given, Kernel):
         return given
-    if not hasattr(given, "clone_with_theta"):
-        return named_kernel(given, **named)
     terms = [term for factors in _multiplied_out(given) if (term := _term(factors, units))]
     if not terms:
         raise SettingError(f"The kernel {given} is only a constant and noise. Add another term.")
@@ -67,15 +73,36 @@ def _term(factors: list[Any], units: Array) -> Kernel | None:
     if not others:
         return None
     if [type(f).__name__ for f in others] == ["WhiteKernel"]:
-        if others[0].hyperparameter_noise_level.fixed:
-            raise _refused(others[0], f"Leave it out, and pass zeta={1 / others[0].noise_level:g}")
+        _leave_to_zeta(others[0], math.prod(c.constant_value for c in constants))
         return None
+    # An inner product of standardised inputs is not the one that a fixed amplitude was meant for.
+    exact = len(others) == 1 and type(others[0]).__name__ == "DotProduct" and all(units == 1)
+    bases = [getattr(factor, "kernel", factor) for factor in others]
+    for base in (base for base in bases if type(base).__name__ == "DotProduct"):
+        held = [(c, "constant_value") for c in constants if not exact]
+        held += [] if others == [base] else [(base, "sigma_0")]
+        if any(_setting(*pair) is not None for pair in held):
+            raise _refused(base, "Leave its term free, or write it with Linear or Polynomial")
     first, *rest = (_factor(factor, units, alone=len(others) == 1) for factor in others)
     if len(constants) == 1:
         first = first.at(mu=_setting(constants[0], "constant_value", power=-1))
     elif constants and all(c.hyperparameter_constant_value.fixed for c in constants):
         first = first.at(mu=1 / math.prod(c.constant_value for c in constants))
     return reduce(mul, rest, first)
+
+
+def _leave_to_zeta(white: Any, factor: float) -> None:
+    given = _setting(white, "noise_level", 1 / factor, power=-1)
+    if isinstance(given, float):
+        raise _refused(white, f"Leave it out, and pass zeta={given:g}")
+    if given is not None:
+        ends = ", ".join(f"{end:g}" for end in np.exp(given.box))
+        warnings.warn(
+            f"The bounds of {white} are not used, because the noise is zeta. To keep them, pass "
+            f"zeta=scipy.stats.loguniform({ends}).",
+            PriorWarning,
+            stacklevel=2,
+        )
 
 
 def _factor(theirs: Any, units: Array, alone: bool) -> Any:
@@ -108,10 +135,16 @@ def _setting(theirs: Any, name: str, factor: Any = 1.0, power: int = 1) -> Any:
     if described.fixed:
         values = np.ravel(factor * np.asarray(getattr(theirs, name), dtype=float) ** power)
         return float(values[0]) if not np.ptp(values) else tuple(values.tolist())
-    ends = described.bounds.min(), described.bounds.max()
-    if ends == _THEIR_DEFAULT_BOUNDS:
+    if np.all(described.bounds == _THEIR_DEFAULT_BOUNDS):
         return None
-    logs = np.add.outer(power * np.log(np.clip(ends, 1e-100, 1e100)), np.log(factor))
+    logs = power * np.log(np.clip(described.bounds, 1e-100, 1e100)) + np.log(np.c_[factor])
+    if np.ptp(logs, axis=0).max() > _SAME_BOUND:
+        warnings.warn(
+            f"One prior serves every input, so the bounds of {theirs} are widened to cover those "
+            "of each standardised input. To keep them, use equal bounds and standardize=False.",
+            PriorWarning,
+            stacklevel=2,
+        )
     return Flat(float(logs.min()), float(logs.max()))
 
 

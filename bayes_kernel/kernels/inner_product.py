@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import whole_number
-from bayes_kernel.kernels.base import SimpleKernel
 from bayes_kernel.kernels.profile import Profile
+from bayes_kernel.kernels.simple import SimpleKernel
 
 _NARROWEST = 0.3
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel.kernels.base import SimpleKernel
+from bayes_kernel.kernels.simple import SimpleKernel
 from bayes_kernel.kernels.slopes import Slope, SlopeByInput
 from bayes_kernel.priors import hyperparameter
 

@@ -130,21 +130,21 @@ class Periodic(RBF):
         X, y = X[rows] - X[rows].mean(axis=0), y[rows]
         unit = X / (np.abs(X).max(axis=0) + 1e-300)
         trend = np.hstack([unit**power for power in range(4)])
-        y = y - trend @ np.linalg.lstsq(trend, y, rcond=None)[0]
+        rest = y - trend @ np.linalg.lstsq(trend, y, rcond=None)[0]
         lowest, highest = np.exp(-ends[1]), np.exp(-ends[0])
         count = np.ceil(_OVERSAMPLING * (highest - lowest) * np.ptp(X, axis=0).max())
         frequencies = np.linspace(lowest, highest, int(np.clip(count, 3, _MOST_FREQUENCIES)))
         power = np.zeros(len(frequencies))
         for block in row_blocks(len(frequencies), len(y)):
             for x in X.T:
-                power[block] += (
-                    np.abs(np.exp(2j * np.pi * np.outer(frequencies[block], x)) @ y) ** 2
-                )
+                waves = np.exp(2j * np.pi * np.outer(frequencies[block], x))
+                power[block] += np.abs(waves @ rest) ** 2
         padded = np.pad(power, 1)
         peaks = np.flatnonzero((power >= padded[:-2]) & (power >= padded[2:]))
         # A wandering level has its power at low frequencies, so peaks are also ranked without that.
         ranked = [np.argsort(-(power * frequencies**tilt)[peaks])[:_PERIODS] for tilt in (0, 2)]
         best = frequencies[peaks[np.column_stack(ranked).ravel()]]
-        # The strongest line may be a harmonic of the season.
-        periods = dict.fromkeys(np.r_[1 / best, np.arange(2, 4) / best[0]].tolist())
+        # The strongest line may be a harmonic of the season, and a long one went with the trend.
+        long = np.ptp(X, axis=0).max() * np.array([0.6, 1.0, 2.0])
+        periods = dict.fromkeys(np.r_[1 / best, np.arange(2, 4) / best[0], long].tolist())
         return np.clip(np.log(list(periods)), *ends)

@@ -84,12 +84,16 @@ def _from_pymc(variable: Any) -> tuple[LogDensity, Array, str]:
     import pymc as pm
     import pytensor
     import pytensor.tensor as pt
+    from pymc.pytensorf import rvs_in_graph
     from pytensor.graph.replace import vectorize_graph
 
     if variable.ndim or not variable.dtype.startswith("float"):
         raise ValueError("it is discrete, or has several elements")
     mode, one, many = pytensor.compile.mode.Mode("py", "merge"), pt.dscalar(), pt.dvector()
-    logp = vectorize_graph(pm.logp(variable, one), {one: many})
+    logp = pm.logp(variable, one, warn_rvs=False)
+    if rvs_in_graph(logp):
+        raise ValueError("its parameters are themselves random. Build that with bk.gp.LSSVM")
+    logp = vectorize_graph(logp, {one: many})
     draws = pm.draw(variable, _DRAWS, random_seed=0, mode=mode)
     node = variable.owner
     title = "a PyMC distribution"

@@ -122,6 +122,8 @@ def shown_setting(value: Any) -> str:
     if hasattr(value, "dist") and hasattr(value, "kwds"):
         given = [*map(str, value.args), *(f"{name}={v}" for name, v in value.kwds.items())]
         return f"{value.dist.name}({', '.join(given)})"
+    if type(value).__repr__ is object.__repr__:
+        return type(value).__name__
     value = _frozen(value)
     return repr(list(value) if isinstance(value, tuple) else value)
 

@@ -43,11 +43,25 @@ class Solver:
 
 def highest_peak(problem: Problem, solver: Solver) -> Any:
     """What the solver's `climb` gives at the highest peak that was found."""
-    count = int(np.clip(len(problem.y) // 3, _FEWEST_ROWS, _MOST_ROWS))
-    sample = problem if len(problem.y) <= count else problem.of_rows(_sample_rows(problem, count))
     places = _places(problem)
-    summits = _Search(sample, solver, places).first_summits()
-    return _Search(problem, solver, places).improved(summits)
+    summits = _Search(_sample(problem), solver, places).first_summits()
+    return _Search(problem, solver, places).improved(summits[:_FINISHED])
+
+
+def other_peaks(problem: Problem, solver: Solver, top: Summit, within: float) -> list[Summit]:
+    """Distinct peaks beside the `top`, as far as `within` nats below it."""
+    found, floor = [top], top.log_posterior - within
+    for begun in _Search(_sample(problem), solver, _places(problem)).first_summits():
+        if solver.measure(problem, begun.theta)[0] > -np.inf:
+            peak = solver.climb(problem, begun.theta, floor, None)
+            apart = all(np.abs(peak.theta - known.theta).max() > _SAME_PEAK for known in found)
+            found += [peak] * bool(apart and peak.log_posterior > floor)
+    return found[1:]
+
+
+def _sample(problem: Problem) -> Problem:
+    count = int(np.clip(len(problem.y) // 3, _FEWEST_ROWS, _MOST_ROWS))
+    return problem if len(problem.y) <= count else problem.of_rows(_sample_rows(problem, count))
 
 
 def _places(problem: Problem) -> dict[str, Array]:
@@ -83,7 +97,7 @@ class _Search:
                 "The kernel matrix cannot be factorised at any start. Check the scale of the "
                 "hyperparameters that are fixed, or leave them to be inferred."
             )
-        return self._begun(starts, -np.inf, _FIRST_STEPS)[:_FINISHED]
+        return self._begun(starts, -np.inf, _FIRST_STEPS)
 
     def improved(self, summits: list[Summit]) -> Any:
         """The highest top above `summits`, and then above the moves from it, while those gain."""

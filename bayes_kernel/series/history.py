@@ -111,7 +111,8 @@ def _one_column(series: Any) -> pd.Series:
     column = checked_table(frame, "the series").iloc[:, 0]
     # pandas calls a column without a name 0.
     unnamed = isinstance(column.name, int | np.integer | str) and column.name in (0, "")
-    return column.rename(getattr(series, "name", None) if unnamed else column.name)
+    is_series = isinstance(series, pd.Series)
+    return column.rename(getattr(series, "name", None) if unnamed or is_series else column.name)
 
 
 def _keeps_its_order(index: pd.Index) -> bool:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import stats
 
 from bayes_kernel.errors import SettingError
-from bayes_kernel.priors import POSITIVE, REAL, Prior
+from bayes_kernel.predictive import Predictive
+from bayes_kernel.priors import POSITIVE, REAL, Part, Prior
 from bayes_kernel.priors.conversion import as_prior, is_distribution
 from bayes_kernel.problem import Hyperparameters
 from bayes_kernel.storage.forms import Form, instance_of
@@ -30,11 +31,18 @@ def _scipys(name: str, args: tuple[Any, ...], kwds: dict[str, Any]) -> Any:
     return law(*args, **kwds)
 
 
-def _table(distribution: Any) -> Prior:
+def savable(value: Any) -> Any:
+    """A distribution that cannot be made again by name is saved as the table of its density."""
+    if (
+        isinstance(value, Prior | Part | Predictive)
+        or _is_scipys(value)
+        or not is_distribution(value)
+    ):
+        return value
     try:
-        return as_prior("a hyperparameter", distribution, POSITIVE)
+        return as_prior("a hyperparameter", value, POSITIVE)
     except SettingError:
-        return as_prior("a hyperparameter", distribution, REAL)
+        return as_prior("a hyperparameter", value, REAL)
 
 
 def _is_their_kernel(value: Any) -> bool:
@@ -60,9 +68,6 @@ PART_FORMS = (
         _is_scipys,
         lambda frozen: {"name": frozen.dist.name, "args": frozen.args, "kwds": frozen.kwds},
         _scipys,
-    ),
-    Form(
-        "distribution", is_distribution, lambda given: {"table": _table(given)}, lambda table: table
     ),
     Form(
         "sklearn_kernel",

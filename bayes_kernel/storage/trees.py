@@ -12,7 +12,7 @@ from bayes_kernel.storage import format_1, objects, registry
 from bayes_kernel.storage.archive import PLAIN_KINDS
 from bayes_kernel.storage.forms import BASIC_FORMS
 from bayes_kernel.storage.pandas_forms import PANDAS_FORMS
-from bayes_kernel.storage.part_forms import PART_FORMS
+from bayes_kernel.storage.part_forms import PART_FORMS, savable
 from bayes_kernel.storage.posterior_form import POSTERIOR_FORM
 
 _FORMS = {form.tag: form for form in (*BASIC_FORMS, *PANDAS_FORMS, POSTERIOR_FORM, *PART_FORMS)}
@@ -54,6 +54,7 @@ class Encoder:
         return tree
 
     def _composite(self, value: Any, place: str) -> dict[str, Any]:
+        value = savable(value)
         kind = type(value)
         if name := registry.name_of(kind):
             return {"type": "object", "class": name} | {

@@ -91,3 +91,62 @@ def test_a_free_kernel_of_scikit_learn_is_inferred_within_any_bounds_of_its_own(
     with pytest.warns(bk.errors.PriorWarning):
         held = bk.LSSVR(theirs.RBF(0.1, (0.01, 0.2)), zeta=25, standardize=False).fit(X, y)
     assert held.sigma_ == pytest.approx(0.2 * np.sqrt(2))
+
+
+@pytest.mark.parametrize(
+    ("kernel", "message"),
+    [
+        (theirs.ConstantKernel(1e-5, "fixed") * theirs.DotProduct(), "DotProduct"),
+        (theirs.DotProduct(5, "fixed") ** 2, "DotProduct"),
+        (theirs.DotProduct(0, "fixed") * theirs.RBF(), "DotProduct"),
+        (theirs.RBF() + theirs.ConstantKernel(4) * theirs.WhiteKernel(0.01, "fixed"), "zeta=25"),
+    ],
+)
+def test_a_fixed_value_that_would_change_its_meaning_is_refused(kernel, message):
+    with pytest.raises(SettingError, match=message):
+        bk.LSSVR(kernel).fit(*wave())
+
+
+@pytest.mark.parametrize(
+    ("kernel", "message"),
+    [
+        (theirs.RBF(3, (0.1, 40)), "widened"),
+        (theirs.RBF() + theirs.WhiteKernel(1, (0.5, 2)), r"loguniform\(0.5, 2\)"),
+    ],
+)
+def test_bounds_that_cannot_be_kept_are_named(kernel, message):
+    X, y = wave()
+    with pytest.warns(bk.errors.PriorWarning, match=message):
+        bk.LSSVR(kernel).fit(X * [1, 10], y)
+
+
+def test_named_inputs_follow_their_columns():
+    X, y = wave()
+    X = pd.DataFrame(X, columns=["a", "b"])
+    model, swapped = bk.LSSVR(K.RBF(inputs="a") + K.Linear(inputs=1)).fit(X, y), X[["b", "a"]]
+    again = bk.LSSVR(model.kernel_, zeta=model.zeta_).fit(swapped, y)
+    assert_allclose(again.predict(swapped), model.predict(X))
+    assert_allclose(model.kernel_(X, swapped), model.kernel_(X))
+
+
+@pytest.mark.parametrize(
+    ("act", "message"),
+    [
+        (lambda: K.RBF(inputs=[False, True]), "not a mask"),
+        (lambda: K.RBF(mu=-1), "mu must be a positive"),
+        (lambda: K.RBF(1.0)(np.arange(3.0)), "tables of the same columns"),
+        (lambda: bk.LSSVR(K.Polynomial(), degree=3).fit(*wave()), "degree goes with"),
+    ],
+)
+def test_an_argument_that_would_be_misread_is_refused(act, message):
+    with pytest.raises(ValueError, match=message):
+        act()
+
+
+@pytest.mark.parametrize("period", [10, 12])
+def test_a_period_as_long_as_the_data_is_found(period):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(0, 10, (60, 1))
+    y = np.sin(2 * np.pi * X[:, 0] / period) + 0.3 * rng.normal(size=60)
+    told = bk.LSSVR(K.Periodic(period=period)).fit(X, y)
+    assert bk.LSSVR("periodic").fit(X, y).log_evidence_ >= told.log_evidence_ - 1e-6

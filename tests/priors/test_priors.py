@@ -179,3 +179,13 @@ def test_a_saved_prior_of_pymc_on_nu_fits_again(tmp_path):
     model = bk.LSSVR(innovations=bk.innovations.StudentT(2 + pm.Gamma.dist(2, 0.2))).fit(X, Y)
     bk.save(model, tmp_path / "model")
     assert bk.load(tmp_path / "model").fit(X, Y).nu_ == pytest.approx(model.nu_, rel=1e-3)
+
+
+def test_a_prior_with_random_parameters_is_refused_and_a_mixture_is_not():
+    import pymc as pm
+
+    with pytest.raises(SettingError, match="themselves random"):
+        bk.LSSVR(sigma=pm.LogNormal.dist(pm.Normal.dist(), 0.5)).fit(*wave())
+    parts = [pm.LogNormal.dist(0, 0.5), pm.LogNormal.dist(1, 0.5)]
+    prior = bk.LSSVR(sigma=pm.Mixture.dist([0.5, 0.5], parts)).fit(*wave()).priors_["sigma"]
+    assert prior.ppf(0.5) == pytest.approx(np.exp(0.5), rel=1e-3)

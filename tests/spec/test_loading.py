@@ -155,7 +155,7 @@ kernel.sum = [
 
 
 def test_kernels_innovations_and_priors_are_tables(load):
-    estimator = load(model=PARTS).models["m"].model.estimator
+    estimator = load(model=PARTS).models["m"].forecaster.estimator
     shown = "Linear() + RBF() * Periodic(period=expon(), inputs=['lag_1'])"
     assert (repr(estimator.kernel), estimator.innovations.nu) == (shown, 5)
     assert estimator.zeta.mean() == 2e4

@@ -202,9 +202,8 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
     @property
     def kernel_(self) -> Kernel:
         """With every hyperparameter at the MAP point."""
-        return self.problem_.kernel.with_values(self.point_).placed(
-            list(range(self.n_features_in_))
-        )
+        labels = column_labels(self, np.ones(self.n_features_in_, bool))
+        return self.problem_.kernel.with_values(self.point_).named(labels)
 
     @property
     def innovations_(self) -> Innovation:

@@ -74,8 +74,11 @@ class SelectedInputs(Wrapper):
         inputs, y = checked_training(self, X, y)
         labels = labels_of(X, inputs.shape[1])
         noise = with_noise_inputs(self.estimator, inputs, noise)
+        names = getattr(self, "feature_names_in_", None)
         varying = tuple(np.flatnonzero(~is_constant(inputs)).tolist())
-        problem = _search_problem(self.estimator, inputs, y, noise)
+        problem = _search_problem(
+            self.estimator, take_columns(inputs, range(len(labels)), names), y, noise
+        )
         path = search(problem, varying, backward=backward, criterion=criterion)
         best = max(path, key=lambda step: (step.log_evidence, -len(step.columns)))
         self.positions_ = list(best.columns)
@@ -151,7 +154,7 @@ def select_inputs(
     return Selection(fitted.selected_, fitted.path_, fitted)
 
 
-def _search_problem(estimator: Any, X: Array, y: Array, noise: dict[str, Any]) -> Problem:
+def _search_problem(estimator: Any, X: Any, y: Array, noise: dict[str, Any]) -> Problem:
     """The plain problem on all the inputs, with any noise model standing as fixed weights."""
     with trial_fits():
         trial = with_settings(estimator, inference="evidence", ard=False).fit(X, y, **noise)

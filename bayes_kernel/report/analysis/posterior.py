@@ -47,6 +47,10 @@ class Posterior:
         self.conditional = not problem.is_plain
         self.has_draws = estimator.draws_ is not None
 
+    def known(self, name: str) -> str:
+        """In a sum, "mu" stands for the μ of the first term."""
+        return self.problem.kernel.amplitudes[0] if name == "mu" else name
+
     def mode(self, name: str) -> float:
         """The type-II MAP value of the log of "mu", "zeta", "sigma" or "gamma"."""
         return float(np.log(np.ravel(getattr(self.estimator.point_, name))[0]))

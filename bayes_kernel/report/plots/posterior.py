@@ -82,6 +82,7 @@ def plot_marginal(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
     Those of the three are shown that describe one and the same posterior.
     """
     posterior = Analysis.of(model).posterior
+    name = posterior.known(name)
     normal, tails = posterior.normal(name), np.array([0.0005, 0.9995])
     ends = [posterior.mode(name)]
     if posterior.has_quadrature(name):
@@ -107,7 +108,8 @@ def plot_marginal(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
 
 def plot_trace(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
     """Each chain's draws in order. Chains that mix well look like one band of noise."""
-    chains = Analysis.of(model).posterior.chains(name)
+    posterior = Analysis.of(model).posterior
+    chains = posterior.chains(name := posterior.known(name))
     ax = axes(ax, SMALL)
     for position, chain in enumerate(chains):
         ax.plot(chain, color=colour(position), linewidth=0.4, alpha=0.6, rasterized=True)
@@ -117,7 +119,8 @@ def plot_trace(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
 
 def plot_ranks(model: Any, name: str = "mu", ax: Axes | None = None) -> Axes:
     """Each chain's histogram of its ranks among all draws. Chains that agree are flat."""
-    histograms = Analysis.of(model).posterior.rank_histograms(name)
+    posterior = Analysis.of(model).posterior
+    histograms = posterior.rank_histograms(name := posterior.known(name))
     ax = axes(ax, SMALL)
     edges, unit = np.linspace(0, 1, histograms.shape[1] + 1), 0.92 / histograms.max()
     for position, heights in enumerate(histograms):

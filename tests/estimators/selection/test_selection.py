@@ -10,7 +10,6 @@ from bayes_kernel.estimators.selection.subsets import SelectedInputs
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
 from bayes_kernel.evidence import occam_evidence
 from bayes_kernel.evidence.integration.slices import Slice
-from bayes_kernel.evidence.systems.spectrum import spectrum
 
 
 def three_relevant(seed, n=400, d=12):
@@ -29,8 +28,9 @@ def evidence_of(X, y):
     """By the midpoint rule over the whole prior of the width, without any interpolation."""
     problem = LSSVR().fit(X, y).problem_
     edges = np.linspace(*problem.defaults["sigma"].box, 61)
-    widths = np.exp((edges[1:] + edges[:-1]) / 2)
-    return logsumexp([Slice(spectrum(problem, w), problem).log_mass for w in widths], b=1 / 60)
+    slices = [Slice(problem, x) for x in (edges[1:] + edges[:-1]) / 2]
+    cells = [part.values + np.log(part.grid[1] - part.grid[0]) for part in slices]
+    return logsumexp(cells) + np.log(edges[1] - edges[0])
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -107,3 +107,15 @@ def test_importance_sampling_of_the_joint_model_matches_a_grid():
     draws = importance_sample(problem, model.point_, 1500)
     assert draws.log_evidence == pytest.approx(evidence, abs=0.08)
     np.testing.assert_allclose(draws.weights @ draws.theta, mass @ grid, atol=0.08)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_kernel.errors.BoundWarning")
+def test_importance_sampling_finds_the_mass_beside_a_narrow_peak():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.uniform(0, 12, 60), rng.normal(size=60)])
+    y = np.sin(2 * np.pi * X[:, 0] / 3) + 0.6 * X[:, 1] + 0.2 * rng.normal(size=60)
+    model = bk.LSSVR("rational_quadratic").fit(X, y)
+    alphas = model.priors_["alpha"].ppf((np.arange(12) + 0.5) / 12)
+    slices = [quadrature(model.problem_.given(alpha=alpha)).log_evidence for alpha in alphas]
+    found = importance_sample(model.problem_, model.point_, 600).log_evidence
+    assert found == pytest.approx(np.logaddexp.reduce(slices) - np.log(12), abs=0.2)

@@ -41,6 +41,10 @@ class SamplingWarning(BayesKernelWarning):
     """The posterior draws are doubtful: divergences, poor mixing or a poor surrogate."""
 
 
+class SlowRouteWarning(BayesKernelWarning):
+    """The sampler has no fast route for this model, and will take long."""
+
+
 class JitterWarning(BayesKernelWarning):
     """The noise variance was raised slightly to make a singular matrix factorise."""
 

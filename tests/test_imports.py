@@ -12,6 +12,7 @@ prices = garch_prices(120)[0]
 for volatility in ("joint", "two_stage", "constant"):
     model = bk.Forecaster(volatility=volatility).fit(prices)
     model.forecast(2)
+    bk.Forecaster(volatility=volatility, inference="integrated").fit(prices).forecast(2)
 bk.backtest(model, prices, start=prices.index[100], update=1).predictions
 print(sorted({"pymc", "pytensor", "arviz", "matplotlib"} & set(sys.modules)))
 """

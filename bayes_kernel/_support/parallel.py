@@ -1,17 +1,16 @@
 """Independent tasks through joblib: in this process, in workers or on a Dask cluster."""
 
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from importlib.util import find_spec
 from numbers import Integral
 from typing import Any, TypeVar
 
 import joblib
 from threadpoolctl import threadpool_limits
 
+from bayes_kernel._support.progress import bar, has_widgets, in_terminal
 from bayes_kernel.errors import BayesKernelWarning, SettingError
 
 Task = TypeVar("Task")
@@ -72,25 +71,12 @@ def _work(function: Callable, task: Any) -> tuple[Any, list[Caught]]:
 
 
 def _tracked(results: Iterator, total: int, progress: bool | None, description: str) -> Iterator:
-    widgets = "ipykernel" in sys.modules and find_spec("ipywidgets") is not None
     if progress is None:
-        progress = total > 1 and (widgets or (sys.stderr is not None and sys.stderr.isatty()))
-    if not progress:
-        yield from results
-        return
-    from rich import progress as bars
-    from rich.console import Console
-
-    # In a notebook without widgets, rich would warn in place of drawing.
-    console = Console(stderr=True, force_jupyter=None if widgets else False)
-    columns = (
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        bars.TimeElapsedColumn(),
-    )
-    with bars.Progress(*columns, console=console, redirect_stdout=False) as bar:
-        yield from bar.track(results, total=total, description=description)
+        progress = total > 1 and (has_widgets() or in_terminal())
+    with bar(description, total, progress) as advance:
+        for result in results:
+            advance()
+            yield result
 
 
 class _ProcessWide:

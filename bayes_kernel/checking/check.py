@@ -42,7 +42,7 @@ def crosscheck(model: Any) -> CrossCheck:
     ]
     groups = None if estimator.idata_ is None else compat.to_groups(estimator.idata_)
     if problem.n_free:
-        if estimator.inference == "evidence":
+        if estimator.inference in ("evidence", "integrated"):
             by_pymc, by_evidence = find_map(problem).point, point
         else:
             by_pymc, by_evidence = point, maximise(problem).solution.point

@@ -104,11 +104,12 @@ def _by_pymc(estimator: KernelRegressor, X: Any, **noise: Any) -> Predictive:
     problem, draws = estimator.problem_, estimator.draws_
     new = estimator._stated(np.asarray(X, dtype=float), np.zeros(len(X)), **noise)
     points, centres, group = [estimator.point_], [estimator.point_], np.zeros(1, dtype=int)
+    weights = scales = np.ones(1)
     if draws is not None:
         points, centres = (
             [problem.point(t) for t in each] for each in (draws.theta, draws.centres)
         )
-        group = draws.group
+        group, weights, scales = draws.group, draws.weights, draws.scales
     trained, at_new_rows = ExactDensity(estimator.level1_problem_ or problem), ExactDensity(new)
     mean, model_variance = np.stack([trained.predict(point, new.X) for point in centres], axis=1)
     noise_variance = np.array([at_new_rows.noise_variance(point) for point in points])
@@ -116,8 +117,8 @@ def _by_pymc(estimator: KernelRegressor, X: Any, **noise: Any) -> Predictive:
         estimator.diagnostics_.get("variance_factor", 1.0) if estimator._solver() == "cg" else 1.0
     )
     laws = Laws.of([problem.law(point) for point in points])[:, None]
-    parts = mean[group], factor * model_variance[group], factor * noise_variance, laws
-    return Predictive(*parts, convolved=True)
+    variances = factor * scales[:, None] * model_variance[group], factor * noise_variance
+    return Predictive(mean[group], *variances, laws, weights, convolved=True)
 
 
 def _probability_below(values: Array, mixture: Predictive) -> Array:
@@ -143,10 +144,13 @@ def stored_draw_rows(estimator: KernelRegressor, posterior: Array) -> Iterator[R
     if (draws := estimator.draws_) is None:
         yield compared("mean of the draws that predictions use", mean[0], np.nan, 0.0)
         return
-    # Each group keeps its mean, and counts as one, though their sizes may differ by a draw.
-    slack = 1e-3 + 1.5 * len(draws.centres) / len(every)
-    yield worst_of("mean of the draws that predictions use", mean, draws.theta.mean(0), slack * sd)
+    count, n_groups = len(draws.theta), len(draws.centres)
+    # Groups keep their means, though in format 1 they count alike where their sizes differ by a
+    # draw. Single draws keep the mean only as far as chance does.
+    slack = 1e-3 + 4 * np.sqrt(n_groups) / len(every) + (n_groups == count) * 5 / np.sqrt(count)
+    own_mean = draws.weights @ draws.theta
+    yield worst_of("mean of the draws that predictions use", mean, own_mean, slack * sd)
     kurtosis = np.mean(((every - mean) / sd) ** 4, axis=0)
-    error = np.sqrt(np.maximum(kurtosis - 1, 2) / (4 * len(draws.theta)))
-    allowed = (5 * error + _NARROWED) * sd
-    yield worst_of("sd of the draws that predictions use", sd, draws.theta.std(0), allowed)
+    error = np.sqrt(np.maximum(kurtosis - 1, 2) / (4 * count))
+    own_sd = np.sqrt(draws.weights @ (draws.theta - own_mean) ** 2)
+    yield worst_of("sd of the draws that predictions use", sd, own_sd, (5 * error + _NARROWED) * sd)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _FILES = ("report.html", "forecast.csv", "summary.json", "posterior.nc")
 _FITTING = {
     "evidence": "Maximising the evidence",
+    "integrated": "Averaging over the hyperparameters",
     "map": "Finding the MAP point in PyMC",
     "nuts": "Finding the MAP point and sampling the posterior",
 }
@@ -37,7 +38,7 @@ def forecast(
         str | None,
         Option(
             metavar="ROUTE",
-            help="evidence, map or nuts.  [default: nuts; evidence for a long file]",
+            help="evidence, integrated, map or nuts.  [default: nuts; evidence for a long file]",
         ),
     ] = None,
     horizon: Annotated[

@@ -18,7 +18,9 @@ def _choice(choices: str, meaning: str) -> Any:
     return Option(metavar="NAME", help=f"{meaning}: {choices}.")
 
 
-Inference = Annotated[str, _choice("evidence, map or nuts", "How to infer the hyperparameters")]
+Inference = Annotated[
+    str, _choice("evidence, integrated, map or nuts", "How to infer the hyperparameters")
+]
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ class ModelFlags:
     exog_lags: Annotated[str, Option(metavar="N", help="As --lags, for --exog.")] = "1"
     exog_transform: Annotated[str, _choice("as --transform", "For --exog")] = "none"
     draws: Annotated[
-        int | None, Option(metavar="N", help="Draws in each of 4 chains of NUTS.  [default: 1000]")
+        int | None,
+        Option(metavar="N", help="In each of 4 chains of NUTS, or integrated.  [default: 1000]"),
     ] = None
     seed: Annotated[int, Option(metavar="N", help="Seeds the sampler and the paths.")] = 0
 
@@ -70,9 +73,10 @@ class ModelFlags:
         if self.draws is None:
             return model
         draws = whole_number("draws", self.draws, 10, limits.MAX_DRAWS)
-        if inference == "nuts" and "draws" in estimator.get_params():
+        drawn = inference in ("integrated", "nuts")
+        if drawn and "draws" in estimator.get_params():
             return model.set_params(estimator=estimator.set_params(draws=draws))
-        cause = f"inference={inference}" if inference != "nuts" else f"volatility={self.volatility}"
+        cause = f"volatility={self.volatility}" if drawn else f"inference={inference}"
         warnings.warn(f"--draws has no effect under {cause}.", BayesKernelWarning, stacklevel=2)
         return model
 

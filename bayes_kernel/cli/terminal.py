@@ -12,6 +12,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any, TextIO
 
 from bayes_kernel._support.printable import printable
+from bayes_kernel._support.progress import showing
 from bayes_kernel.cli.messages import with_flags
 from bayes_kernel.errors import BayesKernelWarning, FileError
 
@@ -63,7 +64,7 @@ class Terminal:
     def step(self, doing: str, *, spinner: bool = True) -> Iterator[None]:
         """Announce a part of the work. An interrupt that a library swallowed surfaces after it."""
         self.tell(f"[{time.monotonic() - self._started:3.0f} s] {doing}")
-        with _spinner() if spinner and sys.stderr.isatty() else nullcontext():
+        with showing(_spinner()) if spinner and sys.stderr.isatty() else nullcontext():
             yield
         if self.interrupted:
             raise KeyboardInterrupt

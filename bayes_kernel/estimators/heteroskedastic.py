@@ -18,6 +18,7 @@ from bayes_kernel.estimators._core.inputs import (
     checked_vector,
     checked_weights,
 )
+from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.estimators._core.noise_map import NoiseMap
 from bayes_kernel.estimators._core.prediction import NoiseRows
 from bayes_kernel.estimators._core.rows import Rows, distinct_rows, weighted_rows
@@ -123,6 +124,7 @@ class HeteroskedasticLSSVR(KernelRegressor):
 
         Whichever of the two is passed here must also be passed to get error bars.
         """
+        named = X, y, X_noise
         self._forget()
         X, y = checked_training(self, X, y)
         self.noise_arguments_ = (X_noise is not None, noise_offset is not None)
@@ -143,6 +145,7 @@ class HeteroskedasticLSSVR(KernelRegressor):
             if (given := getattr(self, name)) is not None:
                 problem = problem.given(**{name: checked_setting(name, given, domain, size)})
         self._infer(replace(problem, noise=self._design(problem, Z)), rows)
+        label(self, *named)
         return self
 
     def update(

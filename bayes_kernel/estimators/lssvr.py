@@ -17,6 +17,7 @@ from bayes_kernel.estimators._core.inputs import (
     checked_vector,
     checked_weights,
 )
+from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.estimators._core.rows import distinct_rows, weighted_rows
 from bayes_kernel.estimators._core.statement import is_fixed, placed_kernel, state_problem
 from bayes_kernel.innovations import Innovation
@@ -38,13 +39,15 @@ class LSSVR(KernelRegressor):
     mu, zeta, sigma : A number is fixed, a distribution of SciPy, PreliZ or PyMC is the prior, and
         None takes the default prior. `sigma` may list a width for each input.
     standardize : Scale the inputs by their training mean and standard deviation.
-    inference : "evidence" (closed form), "map" (PyMC's type-II MAP) or "nuts" (the posterior).
+    inference : "evidence" (the closed form's peak), "integrated" (the closed form, averaged over
+        the posterior), "map" (PyMC's type-II MAP) or "nuts" (the posterior by PyMC).
     rank : None for the exact model, or the number of Nyström features.
     solver : "direct", or "cg" for level 1 by conjugate gradients.
     ard : Infer one width for each input.
     innovations : "normal", "student", or an object of `bk.innovations`.
     degree, coef0 : Of the kernel named "poly"; `coef0` also of "tanh".
-    draws, tune, chains, cores, sampler : For NUTS. `sampler` is "nutpie" or "pymc".
+    draws, tune, chains, cores, sampler : For NUTS. `sampler` is "nutpie" or "pymc". `draws` is
+        also the least number of importance draws under "integrated".
     surrogate : Sample a verified fast approximation of the density; False samples the exact one.
 
     Attributes
@@ -103,6 +106,7 @@ class LSSVR(KernelRegressor):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Infer what is not fixed. Row i has the noise precision ζ · `sample_weight[i]`."""
+        named = X, y
         self._forget()
         X, y = checked_training(self, X, y)
         weights = checked_weights(sample_weight, len(y))
@@ -118,6 +122,7 @@ class LSSVR(KernelRegressor):
             # 2006 (37) gives the common scale of all variances without a determinant.
             misfit = self.solution_.fit.scores @ (problem.y - problem.y.mean())
             self.diagnostics_["variance_factor"] = float(misfit / (len(problem.y) - 1))
+        label(self, *named)
         return self
 
     def update(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -167,7 +172,7 @@ class LSSVR(KernelRegressor):
             return self.rank
         conflicts = {
             "rank": self.rank is not None,
-            "inference='nuts'": self.inference == "nuts",
+            f"inference={self.inference!r}": self.inference in ("integrated", "nuts"),
             f"innovations={self.innovations!r}": not as_innovation(self.innovations).conjugate,
             f"the kernel {kernel!r}": not kernel.is_covariance,
         }

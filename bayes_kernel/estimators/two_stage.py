@@ -21,6 +21,7 @@ from bayes_kernel.estimators._core.inputs import (
     column_labels,
     is_constant,
 )
+from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.estimators._core.statement import shape_settings, usable_innovation
 from bayes_kernel.estimators.lssvr import LSSVR
 from bayes_kernel.innovations import Innovation
@@ -92,6 +93,7 @@ class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, X_noise: Any = None) -> Self:
         """`X_noise` defaults to X. If it is passed here, it must be passed to get error bars."""
         self.__dict__.pop("innovations_", None)
+        named = X, y, X_noise
         asked = as_innovation(self.innovations)
         X, y = checked_training(self, X, y)
         self.has_noise_inputs_ = X_noise is not None
@@ -121,6 +123,7 @@ class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
         ).fit(X, y, sample_weight=self.typical_variance_ / variance)
         warn_of_ties(y, None if asked.conjugate else asked.title)
         self.innovations_ = _fitted_shape(usable_innovation(asked, y), self.estimator_)
+        label(self, *named)
         return self
 
     def update(self, X: Any, y: Any, X_noise: Any = None) -> Self:
@@ -158,6 +161,10 @@ class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
     def components(self, X: Any) -> list[Predictive]:
         """Each term's part of the mean."""
         return self.estimator_.components(checked_inputs(self, X))
+
+    def sample_function(self, X: Any, n: int, random_state: Seed = None) -> Array:
+        """Shape (n, rows): joint draws of the mean."""
+        return self.estimator_.sample_function(checked_inputs(self, X), n, random_state)
 
     @property
     def nu_(self) -> float:

@@ -104,6 +104,11 @@ class Solution:
             variance[rows] = self.system.model_variance(X[rows], cross)
         return mean, variance
 
+    def joint_moments(self, X: Array) -> tuple[Array, Array]:
+        """The same with the covariance between the rows."""
+        cross = self._cross(X)
+        return cross @ self.fit.coefficients + self.bias, self.system.model_covariance(X, cross)
+
     def term_moments(self, X: Array) -> Array:
         """The same of each term's part of f(x), without the bias: shape (2, terms, rows)."""
         terms = self.system.covariance.by_term()

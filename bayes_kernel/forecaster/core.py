@@ -12,6 +12,8 @@ from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.display import ShowsSummary
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import SettingError
+from bayes_kernel.estimators._core.forwarding import layers
+from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.forecaster import parts
 from bayes_kernel.forecaster.noise import noise_recipe, require_arrival, require_passage
 from bayes_kernel.forecaster.paths import simulate
@@ -39,7 +41,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
     lags : A number of lags, or a list of them.
     volatility : "joint", "two_stage", "two_stage_paper" or "constant".
     innovations : "normal", "student", or an object of `bk.innovations`.
-    inference : "evidence", "map" or "nuts".
+    inference : "evidence", "integrated", "map" or "nuts".
     random_state : Seeds the sampler and the simulated paths.
     kernel, rank : As for `LSSVR`.
     exog_lags : The lags of each exogenous input.
@@ -108,6 +110,11 @@ class Forecaster(ShowsSummary, BaseForecaster):
         """What the estimator found, such as "no signal"."""
         return self._regressor.status_
 
+    @property
+    def idata_(self) -> Any:
+        """The estimator's ArviZ object under NUTS, and otherwise None."""
+        return getattr(layers(self.estimator_)[-1], "idata_", None)
+
     def training_data(self) -> tuple[pd.DataFrame, pd.Series, dict[str, Array]]:
         """What the estimator was given: X, y and the keyword arguments of its noise model."""
         history = self._history(None, None)
@@ -141,6 +148,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
         seed = 0 if self.random_state is None else self.random_state
         self.path_seed_ = int(generator(seed).integers(2**31))
         self._train(self._regressor.fit, history, table, rows)
+        if self.noise_inputs_:
+            label(self.estimator_, X_noise=pd.DataFrame(columns=self.noise_inputs_.input_names))
 
     def _update(self, history: History, window: int | None) -> None:
         table = Table.of(self.inputs_, history)

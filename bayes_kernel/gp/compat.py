@@ -92,7 +92,9 @@ def summary(idata: Any, var_names: Sequence[str] | None = None) -> pd.DataFrame:
     for name in var_names or [str(name) for name in posterior.data_vars]:
         draws = posterior[name].to_numpy()
         for index in np.ndindex(draws.shape[2:]):
-            label = f"{name}[{', '.join(map(str, index))}]" if index else name
+            along = zip(posterior[name].dims[2:], index, strict=True)
+            places = ", ".join(str(posterior[dim].to_numpy()[k]) for dim, k in along)
+            label = f"{name}[{places}]" if index else name
             chains = draws[:, :, *index]
             quantiles = {column: np.quantile(chains, q) for column, q in _QUANTILES.items()}
             rows[label] = {"mean": chains.mean(), "sd": chains.std(ddof=1)} | quantiles

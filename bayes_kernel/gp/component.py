@@ -21,6 +21,7 @@ from bayes_kernel.gp.algebra.ops import (
     is_random,
     with_numpy_products,
 )
+from bayes_kernel.gp.algebra.simulation import about_mean, normal_draw
 from bayes_kernel.innovations.base import LOG_2PI
 
 # Added to the diagonal of a noise-free conditional, relative to the prior variance.
@@ -38,28 +39,35 @@ def _restricted_likelihood(C: Array, y: Array) -> tuple[float, Array, Array]:
     return value, (lower + np.tril(lower, -1).T) / 2, -a
 
 
-def _logp(y: Any, C: Any) -> Any:
-    return DensityOp(_restricted_likelihood)(C, y)
+def _logp(y: Any, centre: Any, mean: Any, C: Any) -> Any:
+    return DensityOp(_restricted_likelihood)(C, y - mean)
+
+
+_random = about_mean(lambda rng, mean, C: mean + normal_draw(rng, C), [1, 2])
 
 
 class LSSVM:
-    """y = f(x) + b + e: a Gaussian process f, a bias b with a flat prior, and normal noise e.
+    """y = m(x) + f(x) + b + e: a Gaussian process f, a bias b with a flat prior, and normal noise.
 
     Both f and b are integrated out exactly. `cov_func` is any `pm.gp.cov` covariance; the papers'
     model is `pm.gp.cov.ExpQuad(d, ls=width / sqrt(2)) / mu`, with noise `sigma = zeta ** -0.5`.
+    `mean_func` is m: any `pm.gp.mean` function, by default zero. The bias absorbs its constant.
     """
 
-    def __init__(self, *, cov_func: Any) -> None:
+    def __init__(self, *, cov_func: Any, mean_func: Any = None) -> None:
+        if not (mean_func is None or isinstance(mean_func, pm.gp.mean.Mean)):
+            raise SettingError(f"mean_func must be a pm.gp.mean function, not {mean_func!r}.")
         if not isinstance(cov_func, pm.gp.cov.BaseCovariance):
             raise SettingError(f"cov_func must be a pm.gp.cov covariance, not {cov_func!r}.")
-        self.cov_func = cov_func
+        self.cov_func, self.mean_func = cov_func, mean_func
         self._data: tuple[Any, Any, Any] | None = None
         self._predictors: dict[bool, tuple[list[str], Any]] = {}
 
     def marginal_likelihood(self, name: str, X: Any, y: Any, sigma: Any, **kwargs: Any) -> Any:
         """Observe y at the rows of X. `sigma` is the noise's sd: one number, or one for each row.
 
-        Further arguments, such as `dims`, go to the distribution.
+        Further arguments, such as `dims`, go to the distribution. A flat prior has no draws, so
+        each predictive draw of y gets the bias that gives it the mean of the data.
         """
         if hasattr(self.cov_func, "observe"):
             # The estimators' covariance has a faster form of this density.
@@ -76,9 +84,12 @@ class LSSVM:
         observed = y.data if isinstance(y, pt.TensorConstant) else y
         return pm.CustomDist(
             name,
+            y.mean(),
+            self._mean(X),
             self._covariance(),
             logp=_logp,
-            signature="(n,n)->(n)",
+            random=_random,
+            signature="(),(n),(n,n)->(n)",
             observed=observed,
             **kwargs,
         )
@@ -86,7 +97,7 @@ class LSSVM:
     def conditional(
         self, name: str, Xnew: Any, pred_noise: bool = False, *, sigma: Any = None, **kwargs: Any
     ) -> Any:
-        """The distribution of f + b at the rows of Xnew, or with `pred_noise` that of y.
+        """The distribution of m + f + b at the rows of Xnew, or with `pred_noise` that of y.
 
         `sigma` is the noise's sd at the new rows, needed only if it was a vector in training.
         """
@@ -133,6 +144,10 @@ class LSSVM:
             raise SettingError("The process has no data yet. Call marginal_likelihood first.")
         return self._data
 
+    def _mean(self, X: Any) -> Any:
+        zeros = pt.zeros((X.shape[0],), dtype="float64")
+        return zeros if self.mean_func is None else zeros + self.mean_func(X)
+
     def _covariance(self) -> Any:
         X, _, sigma = self._observed()
         return with_numpy_products(self.cov_func(X) + sigma**2 * pt.eye(X.shape[0]))
@@ -148,7 +163,7 @@ class LSSVM:
         X, y, _ = self._observed()
         columns = [
             pt.ones_like(y)[:, None],
-            y[:, None],
+            (y - self._mean(X))[:, None],
             with_numpy_products(self.cov_func(X, Xnew)),
         ]
         white = pt.linalg.solve_triangular(
@@ -158,6 +173,7 @@ class LSSVM:
         s = (ones**2).sum()
         bias_share = 1 - (ones[:, None] * cross).sum(axis=0)
         mean = (targets[:, None] * cross).sum(axis=0) + bias_share * (ones * targets).sum() / s
+        mean += self._mean(Xnew)
         if diag:
             return mean, self.cov_func(Xnew, diag=True) - (cross**2).sum(axis=0) + bias_share**2 / s
         prior = with_numpy_products(self.cov_func(Xnew))

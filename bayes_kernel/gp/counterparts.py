@@ -54,7 +54,12 @@ def kernel_matrix(kernel: kernels.Kernel, values: Mapping[str, Any], A: Any, B: 
 
 
 def variable(
-    name: str, prior: priors.Prior, shape: tuple[int, ...], mirror: Any = None, **options: Any
+    name: str,
+    prior: priors.Prior,
+    shape: tuple[int, ...],
+    mirror: Any,
+    dims: str | None,
+    **options: Any,
 ) -> Any:
     """A coordinate with this prior. With a `mirror`, the prior is that of `mirror` less it."""
     if type(prior) in _PRIORS:
@@ -62,7 +67,7 @@ def variable(
         given = {key: constant(value) for key, value in given.items()}
         if mirror is not None:
             given["mu"] = mirror - given["mu"]
-        return kind(name, **given, shape=shape, **options)
+        return kind(name, **given, shape=shape, dims=dims, **options)
     sign, anchor = (1.0, constant(0.0)) if mirror is None else (-1.0, mirror)
 
     def logp(value: Any, anchor: Any) -> Any:
@@ -77,7 +82,7 @@ def variable(
     if np.isfinite(prior.box[0]) and not options:
         options = {"transform": pm.distributions.transforms.Interval(*prior.box)}
     methods = {"logp": logp, "random": random, "support_point": support_point}
-    return pm.CustomDist(name, anchor, shape=shape, **methods, **options)
+    return pm.CustomDist(name, anchor, shape=shape, dims=dims, **methods, **options)
 
 
 def _spline_density(prior: Any, t: Any) -> Any:

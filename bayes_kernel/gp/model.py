@@ -1,30 +1,36 @@
 """A problem as a PyMC model: priors, covariance, noise and likelihood."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.gp import counterparts
 from bayes_kernel.gp.algebra.covariance import KernelCovariance, Noise
 from bayes_kernel.gp.algebra.ops import constant
 from bayes_kernel.gp.component import LSSVM
+from bayes_kernel.gp.dimensions import coordinates, dimension
 from bayes_kernel.problem import Problem
 from bayes_kernel.problem.variables import gamma_of
 
 
-def build_model(problem: Problem, *, gradients: bool = True, **options: Any) -> pm.Model:
+def build_model(
+    problem: Problem, labels: Mapping[str, Array] = {}, *, gradients: bool = True, **options: Any
+) -> pm.Model:
     """The exact model. Its free variables are the coordinates of θ, and `y` is observed.
 
     Without `gradients` its density skips two thirds of the work. `options` go to each prior.
     """
-    with pm.Model(model=None) as model:
+    with pm.Model(model=None, coords=coordinates(problem, labels)) as model:
         values = _hyperparameters(problem, options)
         free = problem.free(problem.kernel.hyperparameters()) if gradients else None
         covariance = KernelCovariance(problem.kernel, values, free, problem.landmarks)
         noise = Noise(log_variance(problem, values), problem.innovation, values)
-        LSSVM(cov_func=covariance).marginal_likelihood("y", problem.X, problem.y, sigma=noise)
+        process = LSSVM(cov_func=covariance)
+        process.marginal_likelihood("y", problem.X, problem.y, sigma=noise, dims=dimension("y"))
     return model
 
 
@@ -48,10 +54,13 @@ def _hyperparameters(problem: Problem, options: dict[str, Any]) -> dict[str, Any
     for variable in sorted(problem.variables.values(), key=lambda variable: variable.tied):
         name, shape = variable.name, np.shape(np.empty(problem.n_free)[variable.index])
         if name == "u":
-            values[name] = pm.Normal(name, 0.0, _sd_of_u(problem, values["tau"]))
+            values[name] = pm.Normal(
+                name, 0.0, _sd_of_u(problem, values["tau"]), dims=dimension(name)
+            )
             continue
         mirror = pt.log(values["zeta"]) if variable.tied else None
-        t = counterparts.variable(variable.label, variable.prior, shape, mirror, **options)
+        dims = dimension(name) if shape else None
+        t = counterparts.variable(variable.label, variable.prior, shape, mirror, dims, **options)
         if variable.relative:
             log_gammas[name] = t
         else:
@@ -59,7 +68,7 @@ def _hyperparameters(problem: Problem, options: dict[str, Any]) -> dict[str, Any
     values |= {name: values["zeta"] / pt.exp(t) for name, t in log_gammas.items()}
     shown = values | {gamma_of(mu): values["zeta"] / values[mu] for mu in problem.kernel.amplitudes}
     for name in [name for name in shown if name not in pm.modelcontext(None).named_vars]:
-        pm.Deterministic(name, shown[name])
+        pm.Deterministic(name, shown[name], dims=dimension(name) if shown[name].ndim else None)
     return values
 
 

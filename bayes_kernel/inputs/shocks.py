@@ -88,6 +88,11 @@ class OfShocks(Recipe):
         """Some rows of its table, as the keywords of an estimator with a noise model."""
         return {"X_noise": columns}
 
+    @property
+    def input_names(self) -> list[str]:
+        """Of the columns that become `X_noise`."""
+        return self.noise_arguments(np.array([self.columns]))["X_noise"][0].tolist()
+
     def _states(self, shocks: Array) -> Array:
         """Row t includes shock t."""
         raise NotImplementedError

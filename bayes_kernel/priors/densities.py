@@ -175,8 +175,11 @@ class Tabulated(Prior):
 
     def terms(self, t: Any) -> tuple[Any, Any, Any]:
         inside = np.minimum(np.maximum(t, self.nodes[0]), self.nodes[-1])
-        value, slope, bend = (self.spline(inside, order) for order in range(3))
-        return value + slope * (t - inside), slope, np.maximum(-bend, 0.0)
+        # Three calls of the spline would each search for the piece again.
+        piece = self.nodes[1:-1].searchsorted(inside, "right")
+        (a, b, c, d), x = self.spline.c.take(piece, axis=1), inside - self.nodes[piece]
+        value, slope = ((a * x + b) * x + c) * x + d, (3 * a * x + 2 * b) * x + c
+        return value + slope * (t - inside), slope, np.maximum(-6 * a * x - 2 * b, 0.0)
 
     @cached_property
     def cumulative(self) -> Array:

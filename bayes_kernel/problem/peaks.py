@@ -17,6 +17,7 @@ _FEWEST_ROWS, _MOST_ROWS = 200, 600
 _STARTS_A_SHAPE, _CLIMBED_A_SHAPE, _FIRST_STEPS, _FINISHED = 12, 1.5, 5, 2
 # A term starts this far above the least γ of its prior, where it has 0.01 parameters.
 _FAINT, _STRONG = 6.0, 15.0
+_PINNED = 3
 _ROUNDS, _MOVE_STEPS, _FINISHED_MOVES, _WORTH_A_ROUND = 3, 2, 2, 0.1
 # A climb that is this close to a peak in every coordinate, and below it, will end there.
 _SAME_PEAK = 0.75
@@ -70,10 +71,18 @@ def _places(problem: Problem) -> dict[str, Array]:
     for name in problem.free(problem.kernel.shapes):
         (k, key), variable = problem.kernel.shapes[name], problem.variables[name]
         factor = problem.kernel.factors[k]
-        places[name] = factor.starts(key, factor.view(problem.X), problem.y, problem.reach(name))
+        y = _without_others(problem, factor.inputs)
+        places[name] = factor.starts(key, factor.view(problem.X), y, problem.reach(name))
         if variable.given:
             places[name] = np.r_[variable.prior.quantile(np.array([0.5, 0.1, 0.9])), places[name]]
     return places
+
+
+def _without_others(problem: Problem, inputs: tuple[int, ...] | None) -> Array:
+    """The targets less the linear effect of the other columns, which would hide a faint season."""
+    others = np.delete(problem.X, slice(None) if inputs is None else list(inputs), axis=1)
+    others = others - others.mean(axis=0)
+    return problem.y - others @ np.linalg.lstsq(others, problem.y, rcond=None)[0]
 
 
 def _sample_rows(problem: Problem, count: int) -> Array:
@@ -91,7 +100,14 @@ class _Search:
 
     def first_summits(self) -> list[Summit]:
         count = max(len(self.places), 2)
-        starts = self._best(self._scattered(_STARTS_A_SHAPE * count), int(_CLIMBED_A_SHAPE * count))
+        scattered = self._scattered(_STARTS_A_SHAPE * count)
+        starts = self._best(scattered, int(_CLIMBED_A_SHAPE * count))
+        for name, (k, key) in self.problem.kernel.shapes.items():
+            # A narrow term can mimic a season, and at a rough start it beats the right period.
+            if name in self.places and len(self.problem.kernel.factors[k].echoes(key)):
+                own = np.arange(self.problem.n_free) == self.problem.variables[name].index
+                for place in self.places[name][:_PINNED]:
+                    starts += self._best([np.where(own, place, at) for at in scattered[::2]], 2)
         if not starts:
             raise DataError(
                 "The kernel matrix cannot be factorised at any start. Check the scale of the "

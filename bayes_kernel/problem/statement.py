@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from bayes_kernel.priors import Normal as NormalPrior
 from bayes_kernel.problem.defaults import default_priors, middling, weighted_variance
 from bayes_kernel.problem.noise import NoiseDesign
 from bayes_kernel.problem.point import Hyperparameters
-from bayes_kernel.problem.variables import JointPrior, Variable
+from bayes_kernel.problem.variables import JointPrior, Variable, gamma_of
 
 _UNIT = NormalPrior(0.0, 1.0, REAL)
 
@@ -217,6 +218,13 @@ class Problem:
     @cached_property
     def log_prior(self) -> JointPrior:
         return JointPrior(list(self.variables.values()), self.n_free, self.log_zeta, self.widening)
+
+    @property
+    def bounds(self) -> SimpleNamespace:
+        """The ends of the default priors, as `log_gamma`, `log_zeta`, `log_sigma` and so on."""
+        kernel, ends = self.kernel, {name: prior.box for name, prior in self.defaults.items()}
+        names = {name: gamma_of(name) if name in kernel.amplitudes else name for name in ends}
+        return SimpleNamespace(**{f"log_{names[name]}": ends[name] for name in ends})
 
     def box(self) -> tuple[Array, Array]:
         """The lower and upper ends of the prior's support in θ."""

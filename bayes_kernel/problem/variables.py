@@ -31,6 +31,11 @@ class Variable:
         return self.prior.domain.label(gamma_of(self.name) if self.relative else self.name)
 
     @property
+    def stated_on(self) -> str:
+        """The hyperparameter that its prior describes."""
+        return gamma_of(self.name) if self.relative and not self.given else self.name
+
+    @property
     def tied(self) -> bool:
         return self.relative and self.given
 

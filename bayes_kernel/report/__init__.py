@@ -9,21 +9,30 @@ from bayes_kernel.report.pages.forecast import forecast_page
 from bayes_kernel.report.plots.backtests import plot_backtest, plot_equity, plot_log_score
 from bayes_kernel.report.plots.calibration import plot_coverage, plot_pit
 from bayes_kernel.report.plots.forecasts import plot_forecast, plot_uncertainty, plot_volatility
-from bayes_kernel.report.plots.inputs import plot_response, plot_selection
+from bayes_kernel.report.plots.inputs import (
+    plot_components,
+    plot_functions,
+    plot_response,
+    plot_selection,
+)
 from bayes_kernel.report.plots.posterior import plot_evidence, plot_marginal, plot_ranks, plot_trace
+from bayes_kernel.report.plots.priors import plot_prior
 
 __all__ = [
     "Analysis",
     "comparison_page",
     "forecast_page",
     "plot_backtest",
+    "plot_components",
     "plot_coverage",
     "plot_equity",
     "plot_evidence",
     "plot_forecast",
+    "plot_functions",
     "plot_log_score",
     "plot_marginal",
     "plot_pit",
+    "plot_prior",
     "plot_ranks",
     "plot_response",
     "plot_selection",

@@ -29,7 +29,7 @@ class Declared:
 _COLUMNS = "n_inputs:n_features_in_ input_names:feature_names_in_"
 _LSSVM = (
     f"{_COLUMNS} scaling problem point draws posterior:idata_ updated_problem:level1_problem_ "
-    "status diagnostics dual_coef intercept"
+    "status diagnostics dual_coef intercept coords"
 )
 _NETWORK = f"{_COLUMNS} scaling target_mean target_sd output_weights validation_errors converged"
 

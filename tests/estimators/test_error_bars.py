@@ -5,8 +5,7 @@ import pytest
 
 import bayes_kernel as bk
 from bayes_kernel.estimators import lssvr
-from bayes_kernel.estimators._core.draws import Draws
-from tests.cases import problem_of, wave
+from benchmarks import integrated
 from tests.latent import gibbs_predictive, outlying_sine
 
 
@@ -103,10 +102,13 @@ def test_simulated_paths_draw_the_models_error_from_a_normal():
     np.testing.assert_allclose(found[:, 0], [0.2, 0.5, 0.8], atol=0.03)
 
 
-@pytest.mark.parametrize("n_draws", [10, 60, 1000])
-def test_the_draws_that_predictions_use_keep_the_posteriors_spread(n_draws):
-    problem, ratios = problem_of(*wave()), []
-    for seed in range(60):
-        chains = np.random.default_rng(seed).normal(size=(2, n_draws, 3))
-        ratios.append(Draws.of(problem, chains).theta.var(axis=0) / chains.var(axis=(0, 1)))
-    np.testing.assert_allclose(np.mean(ratios, axis=0), 1, atol=0.05)
+@pytest.mark.filterwarnings("ignore::bayes_kernel.errors.SamplingWarning")
+@pytest.mark.parametrize("n_draws", [10, 60, 500])
+def test_the_draws_that_predictions_use_stand_for_all_of_them_away_from_the_data_too(n_draws):
+    X, y, new = integrated.problem(20, 0.5)
+    model = bk.LSSVR(inference="nuts", draws=n_draws, tune=100, chains=2, random_state=0).fit(X, y)
+    every, draws = model.idata_.posterior["log_zeta"].values, model.draws_
+    own = np.log(model.problem_.point(draws.theta).zeta)
+    assert np.cov(own, aweights=draws.weights, ddof=0) == pytest.approx(every.var())
+    right = integrated.over_every_draw(model, new)
+    assert max(integrated.gaps(model.predict_dist(new), right)) < 0.02

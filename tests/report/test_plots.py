@@ -239,3 +239,34 @@ def test_the_curves_of_a_marginal_are_of_one_posterior(inference):
     held = inference == "evidence"
     assert ("noise held" in ax.get_title("left")) == held
     assert ("quadrature" in [line.get_label() for line in ax.lines]) == held
+
+
+def test_function_draws_and_components_are_those_of_the_model():
+    X, y = wave(40)
+    X = pd.DataFrame(X, columns=["$a$", "b"])
+    model = bk.LSSVR("rbf + linear").fit(X, y)
+    curves = report.plot_functions(model, "$a$", n=3, random_state=1).lines
+    rows = pd.DataFrame({"$a$": curves[0].get_xdata(), "b": X["b"].median()})
+    drawn = [curve.get_ydata() for curve in curves]
+    np.testing.assert_allclose(drawn, model.sample_function(rows, 3, 1), atol=1e-4)
+    ax = report.plot_components(model, "$a$")
+    total = line(ax, "1. RBF").get_ydata() + line(ax, "2. Linear").get_ydata()
+    np.testing.assert_allclose(total + model.intercept_, model.predict(rows))
+    assert "Components along $a$" in drawn_texts(ax)
+    with pytest.raises(SettingError, match="has no sample_function"):
+        report.plot_functions(LinearRegression().fit(X, y), X=X)
+    assert "rbf_mu" in report.plot_marginal(model).get_title("left")
+
+
+@pytest.mark.filterwarnings("ignore::bayes_kernel.errors.SamplingWarning")
+@pytest.mark.parametrize("inference", ["evidence", "nuts"])
+def test_a_prior_and_its_posterior_are_densities_of_the_same_logarithm(inference):
+    sampler = {"inference": inference, "draws": 200, "tune": 100, "random_state": 0}
+    model = bk.LSSVR(mu=stats.lognorm(0.5, scale=2), **sampler).fit(*wave(40))
+    ax = report.plot_prior(model, "mu")
+    grid, density = line(ax, "prior").get_data()
+    np.testing.assert_allclose(density, stats.norm.pdf(grid, np.log(2), 0.5), atol=1e-6)
+    heights, edges, _ = ax.patches[0].get_data()
+    mean = (heights * np.diff(edges)) @ (edges[1:] + edges[:-1]) / 2
+    exact = bk.evidence.quadrature(model.problem_, model.point_).marginal("log_mu")
+    assert mean == pytest.approx(exact.mean, abs=0.15 * exact.sd)

@@ -11,8 +11,9 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel._support import limits
-from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.display import ShowsSummary
+from bayes_kernel._support.settings import whole_number
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.errors import ConvergenceWarning, JitterWarning
 from bayes_kernel.estimators._core.conflict import contradicted_priors
@@ -30,7 +31,6 @@ from bayes_kernel.kernels import Kernel
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.priors import Prior
 from bayes_kernel.problem import Hyperparameters, Problem
-from bayes_kernel.problem.variables import gamma_of
 from bayes_kernel.series.ties import tied_share, warn_of_ties
 
 
@@ -50,6 +50,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
     problem_: Problem
     point_: Hyperparameters
     draws_: Draws | None
+    coords_: dict[str, Array]
     # The rows of level 1, where they are not those of `problem_`.
     level1_problem_: Problem | None
     _cache: dict[Any, Any]
@@ -65,6 +66,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         status, point = status_of(inferred.solution), inferred.solution.point
         self.problem_, self.point_, self.status_ = problem, point, status
         self.draws_, self.idata_ = inferred.draws, inferred.idata
+        self.coords_ = {"observation": rows.kept}
         self.diagnostics_ = inferred.diagnostics | {"merged_rows": rows.n_merged}
         if (held := self.scaling_.held) is not None:
             self.diagnostics_["constant_inputs"] = column_labels(self, ~np.isnan(held))
@@ -111,6 +113,14 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
                 JitterWarning,
                 stacklevel=4,
             )
+
+    def _set_coords(self, coords: dict[str, Array]) -> None:
+        self.coords_ = coords
+        self._cache.pop("model", None)
+        if self.idata_ is not None:
+            from bayes_kernel.gp.dimensions import coordinates, relabelled
+
+            self.idata_ = relabelled(self.idata_, coordinates(self.problem_, coords))
 
     @property
     def _origin(self) -> Array:
@@ -212,10 +222,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
     @property
     def priors_(self) -> dict[str, Prior]:
         """Of each hyperparameter that was inferred. The default of a μ is stated on γ = ζ/μ."""
-        variables = [v for v in self.problem_.variables.values() if v.name != "u"]
-        return {
-            gamma_of(v.name) if v.relative and not v.given else v.name: v.prior for v in variables
-        }
+        return {v.stated_on: v.prior for v in self.problem_.variables.values() if v.name != "u"}
 
     @property
     def d_eff_(self) -> float:
@@ -231,7 +238,9 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         from bayes_kernel.gp.model import build_model
 
-        return self._cached("model", lambda: build_model(self.problem_))
+        # A model from a file of format 1 has no coordinates.
+        labels = getattr(self, "coords_", {})
+        return self._cached("model", lambda: build_model(self.problem_, labels))
 
     def leave_one_out(self) -> Predictive:
         """The distribution of each training target given the others, at the MAP point."""
@@ -241,6 +250,11 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         """Each term's part of f, without bias or noise. With `intercept_` they sum to `predict`."""
         X = checked_inputs(self, X)
         return self._predictor.components(self.scaling_(X) - self._origin)
+
+    def sample_function(self, X: Any, n: int, random_state: Seed = None) -> Array:
+        """Shape (n, rows): joint draws of f + b, over any posterior of the hyperparameters."""
+        X, count = checked_inputs(self, X), whole_number("n", n)
+        return self._predictor.functions(X, count, generator(random_state))
 
     def summary(self) -> pd.Series:
         """The hyperparameters and what they say."""

@@ -1,14 +1,14 @@
 """The posterior draws that predictions are averaged over."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from bayes_kernel._support.arrays import Array, spread_rows
+from bayes_kernel._support.arrays import Array
+from bayes_kernel.evidence.integration.cubature import Group
 from bayes_kernel.problem import Problem
 
-_DRAWS = 256
-_FEWEST_GROUPS, _MOST_GROUPS = 16, 64
 # Doubles that the groups' Cholesky factors should stay within.
 FACTOR_BUDGET = 1 << 26
 
@@ -16,43 +16,52 @@ FACTOR_BUDGET = 1 << 26
 @dataclass(frozen=True, eq=False)
 class Draws:
     """Each draw has its own noise. Neighbouring draws share one solution of level 1, at their
-    centre, because each solution costs a Cholesky factor."""
+    centre, because each solution costs a Cholesky factor.
+
+    In a file of format 1 the draws weigh the same, a centre is its group's mean, and each draw
+    takes the model variance at its centre as it is, with no `scales`.
+    """
 
     theta: Array  # (draws, free variables)
     group: Array  # (draws,)
+    weights: Any = None  # (draws,)
+    centres: Any = None  # (groups, free variables)
+    scales: Any = None  # (draws,)
+
+    def __post_init__(self) -> None:
+        count, groups = len(self.theta), range(self.group[-1] + 1)
+        defaults = {
+            "weights": np.full(count, 1 / count),
+            "centres": np.array([self.theta[self.group == g].mean(axis=0) for g in groups]),
+            "scales": np.ones(count),
+        }
+        for name in (name for name in defaults if getattr(self, name) is None):
+            object.__setattr__(self, name, defaults[name])
 
     @classmethod
-    def of(cls, problem: Problem, chains: Array) -> "Draws":
-        theta = chains.reshape(chains.shape[0] * chains.shape[1], -1)
-        kernel = theta[:, problem.positions(problem.kernel.hyperparameters())]
-        position = np.hstack([kernel, np.zeros((len(theta), 1))])
-        affordable = FACTOR_BUDGET // 2 / factor_size(problem)
-        n_groups = min(np.clip(affordable, _FEWEST_GROUPS, _MOST_GROUPS), len(theta) // 4)
-        groups = _halves(position, np.arange(len(theta)), int(np.log2(n_groups)))
-        each = min(_DRAWS // len(groups), *map(len, groups))
-        chosen = np.concatenate([rows[spread_rows(len(rows), each)] for rows in groups])
-        group = np.repeat(np.arange(len(groups)), each)
-        # Each group keeps the mean of all its draws, and gets back the spread that this removes.
-        thinned = theta[chosen].reshape(len(groups), each, theta.shape[1])
-        deviations = thinned - thinned.mean(axis=1, keepdims=True)
-        deviations *= np.sqrt(each / (each - 1) * (1 - len(groups) / len(theta)))
-        means = np.array([theta[rows].mean(axis=0) for rows in groups])
-        return cls(means[group] + deviations.reshape(len(group), -1), group)
+    def of(cls, groups: list[Group]) -> "Draws":
+        each = len(groups[0].theta)
+        return cls(
+            np.vstack([group.theta for group in groups]),
+            np.repeat(np.arange(len(groups)), each),
+            np.repeat([group.weight / each for group in groups], each),
+            np.array([group.centre for group in groups]),
+            np.concatenate([group.scales for group in groups]),
+        )
 
-    @property
-    def centres(self) -> list[Array]:
-        return [self.theta[self.group == g].mean(axis=0) for g in range(self.group[-1] + 1)]
+    def cycle(self, count: int) -> Array:
+        """`count` positions of draws, each as often as its weight says."""
+        if not np.ptp(self.weights):
+            return np.arange(count) % len(self.weights)
+        places = np.cumsum(self.weights).searchsorted((np.arange(count) + 0.5) / count)
+        return np.minimum(places, len(self.weights) - 1)
 
 
 def factor_size(problem: Problem) -> int:
     return len(problem.y) * len(problem.y if problem.landmarks is None else problem.landmarks)
 
 
-def _halves(position: Array, rows: Array, depth: int) -> list[Array]:
-    if depth == 0:
-        return [np.sort(rows)]
-    widest = np.argmax(position[rows].var(axis=0))
-    order = rows[np.argsort(position[rows, widest], kind="stable")]
-    return [
-        part for half in np.array_split(order, 2) for part in _halves(position, half, depth - 1)
-    ]
+def group_counts(problem: Problem) -> tuple[int, int]:
+    """The fewest and the most groups. Small problems can afford more."""
+    affordable = FACTOR_BUDGET // 2 // factor_size(problem)
+    return int(np.clip(affordable // 4, 8, 64)), int(np.clip(2 * affordable, 24, 256))

@@ -1,18 +1,25 @@
-"""The three routes to the hyperparameters of a problem."""
+"""The four routes to the hyperparameters of a problem."""
 
 import warnings
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from bayes_kernel._support.arrays import generator
+import numpy as np
+
+from bayes_kernel._support.arrays import Seed, generator
 from bayes_kernel._support.settings import Run, one_of
 from bayes_kernel.errors import ConvergenceWarning, SamplingWarning
-from bayes_kernel.estimators._core.draws import Draws
+from bayes_kernel.estimators._core.draws import Draws, group_counts
+from bayes_kernel.evidence.integration.averaging import FEWEST_EFFECTIVE, averaged
+from bayes_kernel.evidence.integration.cubature import condensed
+from bayes_kernel.evidence.integration.weighted import WeightedDraws
 from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.evidence.level3 import maximise
 from bayes_kernel.problem import Problem
 
-INFERENCES = ("evidence", "map", "nuts")
+INFERENCES = ("evidence", "integrated", "map", "nuts")
+# In predictive sds. A fifth of an sd costs 0.02 nats a row.
+_LARGEST_ERROR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +37,8 @@ def infer(problem: Problem, estimator: Any) -> Inferred:
         peak = maximise(problem)
         return Inferred(peak.solution, _optimiser_report(peak.converged))
     problem.kernel.require_covariance()
+    if route == "integrated":
+        return _integrated(problem, run.draws, estimator.random_state)
     from bayes_kernel.gp.search.optimise import find_map
 
     found = find_map(problem)
@@ -38,8 +47,8 @@ def infer(problem: Problem, estimator: Any) -> Inferred:
         return Inferred(solve(problem, found.point), diagnostics)
     from bayes_kernel.gp.sampling.posterior import sample
 
-    seed = int(generator(estimator.random_state).integers(2**31))
-    posterior = sample(problem, found.point, replace(run, seed=seed))
+    rng = generator(estimator.random_state)
+    posterior = sample(problem, found.point, replace(run, seed=int(rng.integers(2**31))))
     for sentence in posterior.trouble:
         warnings.warn(sentence, SamplingWarning, stacklevel=4)
     for name in (
@@ -52,8 +61,38 @@ def infer(problem: Problem, estimator: Any) -> Inferred:
         "trouble",
     ):
         diagnostics[name] = getattr(posterior, name)
-    draws = Draws.of(problem, posterior.theta) if problem.n_free else None
+    draws = None
+    if problem.n_free:
+        theta = posterior.theta.reshape(-1, problem.n_free)
+        every = WeightedDraws(theta, np.zeros(len(theta)))
+        draws = Draws.of(condensed(problem, every, group_counts(problem), rng).groups)
     return Inferred(solve(problem, found.point), diagnostics, draws, posterior.idata)
+
+
+def _integrated(problem: Problem, count: int, seed: Seed) -> Inferred:
+    peak, rng = maximise(problem), generator(0 if seed is None else seed)
+    diagnostics, point = _optimiser_report(peak.converged), peak.solution.point
+    if not problem.n_free:
+        return Inferred(peak.solution, diagnostics | {"method": "exact", "integration_error": 0.0})
+    found = averaged(problem, point, count, group_counts(problem), rng)
+    sample, error = found.sample, found.error
+    diagnostics["method"] = "importance" if sample.by_chance else "quadrature"
+    if sample.by_chance:
+        diagnostics["effective_draws"] = sample.effective_size
+    if not error <= _LARGEST_ERROR or sample.independent_size < min(
+        FEWEST_EFFECTIVE / 2, count / 4
+    ):
+        rests = f", from {sample.effective_size:.0f} effective draws" * sample.by_chance
+        warnings.warn(
+            f"The average over the hyperparameters is rough: a prediction may be off by "
+            f"{error:.2g} of its sd{rests}. Raise draws, give narrower priors, or use "
+            "inference='nuts'.",
+            SamplingWarning,
+            stacklevel=5,
+        )
+    return Inferred(
+        peak.solution, diagnostics | {"integration_error": error}, Draws.of(found.groups)
+    )
 
 
 def _optimiser_report(converged: bool) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, row_blocks, spread_rows
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.estimators._core.draws import FACTOR_BUDGET, Draws, factor_size
@@ -33,30 +34,38 @@ class Predictor:
     ) -> None:
         self.at_map, self.scaling, self.factor = at_map, scaling, factor
         # Each point has its own noise, and shares level 1 with its group, at their centre.
-        self.points, self.centres, self.groups = [at_map.point], [at_map.point], np.zeros(1, int)
-        self._kept = {0: at_map}
+        self.draws = draws or Draws(np.empty((1, 0)), np.zeros(1, int))
+        self.points, self.centres, self._kept = [at_map.point], [at_map.point], {0: at_map}
         if draws is not None:
             self.points, self.centres = (
                 list(map(problem.point, t)) for t in (draws.theta, draws.centres)
             )
-            self.groups, self._kept = draws.group, {}
+            self._kept = {}
+        self.shares = np.bincount(self.draws.group, self.draws.weights)
         self.laws = Laws.of([problem.law(point) for point in self.points])
 
+    @property
+    def typical_noise(self) -> float:
+        """The mean of 1/ζ."""
+        return self.factor * float(self.draws.weights @ [1 / point.zeta for point in self.points])
+
     def solutions(self) -> Iterator[Solution]:
+        return map(self._solution, range(len(self.centres)))
+
+    def _solution(self, group: int) -> Solution:
         problem = self.at_map.problem
-        for group, centre in enumerate(self.centres):
-            solution = self._kept.get(group) or solve(problem, centre)
-            if (group + 1) * factor_size(problem) <= FACTOR_BUDGET:
-                self._kept[group] = solution
-            yield solution
+        solution = self._kept.get(group) or solve(problem, self.centres[group])
+        if (group + 1) * factor_size(problem) <= FACTOR_BUDGET:
+            self._kept[group] = solution
+        return solution
 
     @one_thread_pool()
     def mean(self, X: Array) -> Array:
         total = np.zeros(len(X))
-        for solution in self.solutions():
+        for share, solution in zip(self.shares, self.solutions(), strict=True):
             for rows in row_blocks(len(X), X.shape[1]):
-                total[rows] += solution.mean(self.scaling(X[rows]))
-        return total / len(self.centres)
+                total[rows] += share * solution.mean(self.scaling(X[rows]))
+        return total
 
     @one_thread_pool()
     def distribution(self, X: Array, noise_rows: NoiseRows) -> Predictive:
@@ -88,21 +97,46 @@ class Predictor:
                 moments[0] += gap * shares[:, None] / shares.sum()
             each.append(moments)
         by_term = np.transpose(each, (2, 1, 0, 3))
-        return [Predictive(means, self.factor * variances, 0.0) for means, variances in by_term]
+        scales = np.bincount(self.draws.group, self.draws.weights * self.draws.scales) / self.shares
+        return [
+            Predictive(means, self.factor * scales[:, None] * variances, 0.0, weights=self.shares)
+            for means, variances in by_term
+        ]
+
+    @one_thread_pool()
+    def functions(self, X: Array, count: int, rng: np.random.Generator) -> Array:
+        """Joint draws of f + b at the rows of X, each under a draw of the hyperparameters."""
+        n_known = len(self.at_map.system.anchors)
+        limits.require_memory(
+            len(X) * (5 * len(X) + 3 * n_known + 3 * count),
+            f"Drawing {count:,} functions at {len(X):,} rows",
+            "Ask for fewer rows or draws.",
+        )
+        draw = rng.choice(len(self.points), count, p=self.draws.weights)
+        values, scaled = rng.standard_normal((count, len(X))), self.scaling(X)
+        values *= np.sqrt(self.factor * self.draws.scales[draw])[:, None]
+        for group in np.unique(self.draws.group[draw]):
+            own = self.draws.group[draw] == group
+            mean, covariance = self._solution(group).joint_moments(scaled)
+            # Close rows make it singular, so it has no Cholesky factor.
+            variances, axes = np.linalg.eigh(covariance)
+            values[own] = mean + values[own] * np.sqrt(np.maximum(variances, 0.0)) @ axes.T
+        return values
 
     @one_thread_pool()
     def paired(self, X: Array, noise_rows: NoiseRows) -> Predictive:
-        """Row i under draw i, cyclically: simulated paths each keep their own draw."""
-        draw = np.arange(len(X)) % len(self.points)
+        """Each row under one draw: simulated paths each keep their own."""
+        draw = self.draws.cycle(len(X))
         moments, noise = np.empty((2, len(X))), np.empty(len(X))
-        for group, solution in enumerate(self.solutions()):
-            rows = self.groups[draw] == group
-            moments[:, rows] = solution.moments(self.scaling(X[rows]))
+        for group in np.unique(self.draws.group[draw]):
+            rows = self.draws.group[draw] == group
+            moments[:, rows] = self._solution(group).moments(self.scaling(X[rows]))
         offset, design = noise_rows(slice(0, len(X)))
-        for index, point in enumerate(self.points):
-            own = slice(index, None, len(self.points))
+        for index in np.unique(draw):
+            own, point = np.flatnonzero(draw == index), self.points[index]
             noise[own] = variance_at(offset[own], design and design.of_rows(own), point)
-        return self._predictive(moments[0], moments[1], noise, self.laws[draw])
+        model = self.factor * self.draws.scales[draw] * moments[1]
+        return Predictive(moments[0], model, self.factor * noise, self.laws[draw], convolved=True)
 
     @one_thread_pool()
     def rolling(self, problem: Problem, targets: Array, starts: Array, stops: Array) -> Predictive:
@@ -132,12 +166,9 @@ class Predictor:
         for rows in row_blocks(noise.shape[1], 64):
             offset, design = noise_rows(rows)
             noise[:, rows] = [variance_at(offset, design, point) for point in self.points]
-        return self._predictive(
-            moments[0, self.groups], moments[1, self.groups], noise, self.laws[:, None]
-        )
-
-    def _predictive(self, mean: Array, model: Array, noise: Array, laws: Laws) -> Predictive:
-        return Predictive(mean, self.factor * model, self.factor * noise, laws, convolved=True)
+        mean, model = moments[:, self.draws.group]
+        variances = self.factor * self.draws.scales[:, None] * model, self.factor * noise
+        return Predictive(mean, *variances, self.laws[:, None], self.draws.weights, convolved=True)
 
 
 def _shifted(noise_rows: NoiseRows, start: int) -> NoiseRows:

@@ -34,7 +34,7 @@ def status_of(solution: Solution) -> str:
     elif status == "no signal" and solution.d_eff > len(solution.problem.y) - 1:
         warnings.warn(
             "The rows are too few to tell signal from noise, and the best fit passes through all "
-            "of them, so its error bars are too narrow. Use inference='nuts', or more rows.",
+            "of them, so its error bars are too narrow. Use inference='integrated', or more rows.",
             BoundWarning,
             stacklevel=5,
         )

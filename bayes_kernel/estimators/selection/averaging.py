@@ -11,6 +11,7 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators._core.inputs import checked_training
+from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.estimators.selection.columns import (
     for_columns,
     labels_of,
@@ -65,6 +66,7 @@ class ModelAverage(Wrapper):
         self.criterion = criterion
 
     def fit(self, X: Any, y: Any, **noise: Any) -> Self:
+        named = X, y, noise.get("X_noise")
         self._forget()
         criterion = one_of("criterion", self.criterion, CRITERIA)
         inputs, y = checked_training(self, X, y)
@@ -79,6 +81,8 @@ class ModelAverage(Wrapper):
         self.weights_ = softmax(kept["log_evidence"].to_numpy())
         self.estimators_ = [members[name][0] for name in kept.index]
         self.positions_ = [members[name][1] for name in kept.index]
+        for member in self.estimators_:
+            label(member, *named)
         return self
 
     def update(self, X: Any, y: Any, **noise: Any) -> Self:
@@ -116,6 +120,15 @@ class ModelAverage(Wrapper):
             for model, positions in self._members()
         ]
         return Predictive.mixture(parts, self.weights_)
+
+    def _functions(self, X: Array, count: int, rng: np.random.Generator) -> Array:
+        counts = rng.multinomial(count, self.weights_)
+        parts = [
+            model.sample_function(self._taken(X, positions), own, rng)
+            for (model, positions), own in zip(self._members(), counts, strict=True)
+            if own
+        ]
+        return rng.permutation(np.vstack(parts))
 
     def _predict_paths(self, X: Array, **noise: Any) -> Predictive:
         """Each path keeps to one member, and each member has its share of the paths."""

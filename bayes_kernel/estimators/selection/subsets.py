@@ -15,6 +15,7 @@ from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SelectionWarning, SettingError
 from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators._core.inputs import checked_training, is_constant
+from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.estimators.selection.columns import (
     for_columns,
     labels_of,
@@ -68,6 +69,7 @@ class SelectedInputs(Wrapper):
         self.criterion = criterion
 
     def fit(self, X: Any, y: Any, **noise: Any) -> Self:
+        named = X, y, noise.get("X_noise")
         self._forget()
         backward = one_of("direction", self.direction, DIRECTIONS) == "backward"
         criterion = one_of("criterion", self.criterion, CRITERIA)
@@ -93,6 +95,7 @@ class SelectedInputs(Wrapper):
             )
         final = for_columns(self.estimator, best.columns, len(labels))
         self.estimator_ = final.fit(self._named(inputs), y, **noise)
+        label(self, *named)
         return self
 
     def update(self, X: Any, y: Any, **noise: Any) -> Self:

@@ -16,6 +16,7 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.estimators._core.inputs import checked_inputs, checked_training
+from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.predictive import Predictive
 
 Stage = Mapping[str, Sequence[Any]]
@@ -84,6 +85,7 @@ class ValidationSearch(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, **by_row: Any) -> Self:
         """Further arguments have a value for each row, and go to the estimator's `fit`."""
+        named = X, y, by_row.get("X_noise")
         grids = self._grids()
         inputs, y = checked_training(self, X, y)
         train, held = chronological_split(len(y), self.validation, self.gap)
@@ -118,6 +120,7 @@ class ValidationSearch(RegressorMixin, BaseEstimator):
             self.estimator_ = winner
             for warning in its_warnings:
                 warnings.warn(warning.message, stacklevel=2)
+        label(self, *named)
         return self
 
     def predict(self, X: Any, **options: Any) -> Any:

@@ -10,8 +10,9 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.display import ShowsSummary
+from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import BayesKernelWarning, SettingError
 from bayes_kernel.estimators._core.base import KernelRegressor
 from bayes_kernel.estimators._core.forwarding import Forwarding, layers
@@ -44,6 +45,12 @@ class Wrapper(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
         """Each term's part of the mean."""
         return self.estimator_.components(self._named(checked_inputs(self, X)))
 
+    def sample_function(self, X: Any, n: int, random_state: Seed = None) -> Array:
+        """Shape (n, rows): joint draws of the mean."""
+        return self._functions(
+            checked_inputs(self, X), whole_number("n", n), generator(random_state)
+        )
+
     def summary(self) -> pd.Series:
         """What the wrapper chose, and the summary of the regressor inside."""
         check_is_fitted(self)
@@ -57,6 +64,9 @@ class Wrapper(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
 
     def _distribution(self, X: Array, noise: dict[str, Any]) -> Predictive:
         return self._adjusted(self.estimator_.predict_dist(self._named(X), **noise))
+
+    def _functions(self, X: Array, count: int, rng: np.random.Generator) -> Array:
+        return self.estimator_.sample_function(self._named(X), count, rng)
 
     def _predict_paths(self, X: Array, **noise: Any) -> Predictive:
         return self._adjusted(self.estimator_._predict_paths(X, **noise))

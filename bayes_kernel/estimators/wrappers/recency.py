@@ -12,6 +12,7 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators._core.inputs import checked_training, checked_weights
+from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.estimators.selection.comparison import stated_problem
 from bayes_kernel.estimators.selection.validation_search import chronological_split
 from bayes_kernel.estimators.wrappers.base import (
@@ -72,6 +73,7 @@ class RecencyWeighted(Wrapper):
         self.validation = validation
 
     def fit(self, X: Any, y: Any, **noise: Any) -> Self:
+        named = X, y, noise.get("X_noise")
         self._forget()
         require_weights(self)
         one_of("form", self.form, FORMS)
@@ -92,6 +94,7 @@ class RecencyWeighted(Wrapper):
         if self.rate is not None or self.select != "evidence":
             self.new_weight_ = self._fitted_weight(fitted, X, y, weighted)
         self.estimator_ = fitted
+        label(self, *named)
         return self
 
     def update(self, X: Any, y: Any, **noise: Any) -> Self:

@@ -15,6 +15,7 @@ from bayes_kernel._support.settings import one_of, positive_number, whole_number
 from bayes_kernel.errors import ConvergenceWarning
 from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators._core.inputs import MIN_ROWS, checked_training, checked_weights
+from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.estimators.wrappers.base import (
     Wrapper,
     in_closed_form,
@@ -96,6 +97,7 @@ class Robust(Wrapper):
         self.tol = tol
 
     def fit(self, X: Any, y: Any, **noise: Any) -> Self:
+        named = X, y, noise.get("X_noise")
         self._forget()
         require_weights(self)
         robust_weights(np.zeros(1), self.weight, self.threshold)
@@ -122,6 +124,7 @@ class Robust(Wrapper):
         self.outlier_variance_ = result.excess
         self._record(result)
         self.estimator_ = fitted
+        label(self, *named)
         return self
 
     def update(self, X: Any, y: Any, **noise: Any) -> Self:

@@ -13,6 +13,7 @@ from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators._core.inputs import MIN_ROWS, checked_training, checked_weights
+from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.estimators.wrappers.base import Wrapper, innermost, require_weights
 from bayes_kernel.estimators.wrappers.time_weights import non_negative
 from bayes_kernel.predictive import Predictive
@@ -62,6 +63,7 @@ class Pruned(Wrapper):
         self.step = step
 
     def fit(self, X: Any, y: Any, **noise: Any) -> Self:
+        named = X, y, noise.get("X_noise")
         self._forget()
         require_weights(self)
         if innermost(self.estimator).rank is not None:
@@ -74,6 +76,7 @@ class Pruned(Wrapper):
         fitted = clone(self.estimator).fit(self._named(X), y, **noise)
         self._prune(fitted, X, y, noise)
         self.estimator_ = fitted
+        label(self, *named)
         return self
 
     def update(self, X: Any, y: Any, **noise: Any) -> Self:
@@ -89,6 +92,13 @@ class Pruned(Wrapper):
         unexpected = max(self.loss_ - self.expected_loss_, 0.0)
         model = predictive.model_variances + unexpected * predictive.noise_variances
         return predictive._replaced(model_variances=model)
+
+    def _functions(self, X: Array, count: int, rng: np.random.Generator) -> Array:
+        """With the error that pruning added, as in `_adjusted`, apart for each distinct row."""
+        values, core = super()._functions(X, count, rng), layers(self)[-1]
+        variance = max(self.loss_ - self.expected_loss_, 0.0) * core._predictor.typical_noise
+        _, row = np.unique(X, axis=0, return_inverse=True)
+        return values + np.sqrt(variance) * rng.standard_normal((count, row.max() + 1))[:, row]
 
     def _fewest(self, n_rows: int) -> int:
         keep: Any = self.keep

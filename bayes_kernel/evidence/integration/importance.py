@@ -1,5 +1,6 @@
 """The posterior of any of the models by importance sampling on the exact density."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.errors import DataError
 from bayes_kernel.evidence.integration.mixture import Mixture
 from bayes_kernel.evidence.integration.tabled import Tabled
+from bayes_kernel.evidence.integration.weighted import WeightedDraws
 from bayes_kernel.evidence.level1 import solve
 from bayes_kernel.problem import Hyperparameters, Problem
 
@@ -18,23 +20,10 @@ from bayes_kernel.problem import Hyperparameters, Problem
 _ROUNDS, _ROUNDS_TIMES_ROWS = 3, 2400
 
 
-@dataclass(frozen=True, eq=False)
-class WeightedDraws:
-    theta: Array  # (draws, free variables)
-    log_weights: Array  # log posterior minus log proposal; −inf outside the prior's support
-
-    @property
-    def weights(self) -> Array:
-        return special.softmax(self.log_weights)
-
-    @property
-    def effective_size(self) -> float:
-        return float(1 / (self.weights**2).sum())
-
-    @property
-    def log_evidence(self) -> float:
-        """The evidence integrated over the prior."""
-        return float(special.logsumexp(self.log_weights) - np.log(len(self.theta)))
+def most_draws(problem: Problem, draws: int) -> int:
+    """How many may be made where `draws` are asked for and are not enough."""
+    rounds = np.clip(_ROUNDS_TIMES_ROWS // len(problem.y), 2 * _ROUNDS, 10 * _ROUNDS)
+    return int(rounds) * max(draws // _ROUNDS, 10)
 
 
 @one_thread_pool()
@@ -48,10 +37,30 @@ def importance_sample(
 ) -> WeightedDraws:
     """Weighted draws of θ. `point` is the MAP. Each draw costs one Cholesky factor.
 
-    They come in rounds, each from a proposal adapted to those before, and are weighed against the
-    mixture of all the proposals. While they are worth less than half of `draws`, more are made.
-    By default the draws are of what NUTS samples. The `whole` evidence needs the refined
-    likelihood, and also the twin peaks of alike terms.
+    While they are worth less than half of `draws`, more are made. By default the draws are of what
+    NUTS samples. The `whole` evidence needs the refined likelihood, and also the twin peaks of
+    alike terms.
+    """
+    size = max(draws // _ROUNDS, 10)
+    sizes = [size] * (most_draws(problem, draws) // size)
+    for done, found in enumerate(in_rounds(problem, point, sizes, random_state, whole=whole), 1):
+        if done >= _ROUNDS and found.effective_size >= draws / 2:
+            break
+    return found
+
+
+def in_rounds(
+    problem: Problem,
+    point: Hyperparameters,
+    sizes: Sequence[int],
+    random_state: Seed,
+    *,
+    whole: bool = False,
+) -> Iterator[WeightedDraws]:
+    """All the draws so far, after each round.
+
+    A round's proposal is adapted to the draws before it, and every draw is weighed against the
+    mixture of all the proposals.
     """
     proposal: Tabled | Mixture
     rng, scale = generator(random_state), None
@@ -63,21 +72,18 @@ def importance_sample(
         proposal = Mixture.of(problem, point, kept, twins=whole)
     target = _Target(problem, whole, scale, float(np.log(point.zeta)), rng)
     theta, log_density, proposals = np.empty((0, problem.n_free)), np.empty(0), []
-    affordable = np.clip(_ROUNDS_TIMES_ROWS // len(problem.y), 2 * _ROUNDS, 10 * _ROUNDS)
-    for done in range(1, affordable + 1):
-        proposals.append(proposal)
-        new = proposal.draw(max(draws // _ROUNDS, 10), rng)
+    for size in sizes:
+        proposals.append((proposal, size))
+        new = proposal.draw(size, rng)
         log_density = np.r_[log_density, [target.completed(row) for row in new]]
         theta = np.r_[theta, new]
-        mixed = special.logsumexp([each.log_density(theta) for each in proposals], axis=0)
-        found = WeightedDraws(theta, log_density - mixed + np.log(done))
-        if done >= _ROUNDS and found.effective_size >= draws / 2:
-            break
+        parts = [each.log_density(theta) + np.log(n / len(theta)) for each, n in proposals]
+        found = WeightedDraws(theta, log_density - special.logsumexp(parts, axis=0))
+        yield found
         # No single draw may decide the next proposal.
         weights = found.weights
         weights = np.minimum(weights, np.sqrt(len(weights)) * weights.mean())
         proposal = proposal.adapted(problem, theta, weights / weights.sum())
-    return found
 
 
 def _free_scale(problem: Problem) -> int | None:
@@ -112,7 +118,7 @@ class _Target:
         if self.scale is not None:
             # The evidence is ζᵏ exp(−ζq) along ζ, so ζ has a gamma law: 2006 (37).
             k = (len(problem.y) - 1) / 2
-            q = max(solution.fit.scores @ (problem.y - solution.bias) / 2, 1e-300)
+            q = max(float(solution.fit.scores @ (problem.y - solution.bias)) / 2, 1e-300)
             theta[self.scale] += np.log(self.rng.gamma(k) / q)
             value += q + special.gammaln(k) - k * np.log(q)
         usable = np.isfinite(value) and self._inside(theta)

@@ -18,9 +18,11 @@ from bayes_kernel.evidence.integration.slices import (
     midpoints,
     zeta_cells,
 )
+from bayes_kernel.evidence.integration.weighted import WeightedDraws
 from bayes_kernel.problem import Hyperparameters, Problem
 
 _WIDTH_CELLS, _GAMMA_CELLS = 160, 160
+_GOLDEN = (np.sqrt(5) - 1) / 2
 _FIRST_STEP, _MOST_WIDTHS = 0.7, 80
 # Widths are added until two orders of interpolation agree to this share of the peak's density.
 _ORDER, _WIDTH_TOLERANCE = 6, 0.01
@@ -82,11 +84,26 @@ class Quadrature:
             return self._from_cells_of_zeta(name == "log_mu")
         return self._smeared(self.log_zeta - (name == "log_mu") * self.log_gamma, both_free)
 
+    def points(self) -> WeightedDraws:
+        """A point of θ for each cell that has mass. Their ζs fill its law given γ and σ evenly."""
+        problem, (rows, columns) = self.problem, np.nonzero(self.mass > 1e-12)
+        log_gamma, log_zeta = self.log_gamma[columns], self.log_zeta[rows, columns]
+        if len(problem.free(["mu", "zeta"])) == 2:
+            shares = (np.arange(len(rows)) * _GOLDEN + 0.5) % 1
+            cells, mass = zeta_cells(problem, log_gamma, self.quadratic[rows, columns])
+            below = np.cumsum(special.softmax(mass, axis=0), axis=0)
+            at = np.minimum((below < shares).sum(axis=0), len(cells) - 1), np.arange(len(rows))
+            log_zeta = cells[at]
+        values = {"mu": log_zeta - log_gamma, "zeta": log_zeta, "sigma": self.log_sigma[rows]}
+        theta = problem.theta({name: np.exp(value) for name, value in values.items()}, rows.shape)
+        log_weights = np.log(self.mass[rows, columns] * len(rows)) + self.log_evidence
+        return WeightedDraws(theta, log_weights, by_chance=False)
+
     def _from_cells_of_zeta(self, of_mu: bool) -> Marginal:
         rows, columns = np.nonzero(self.mass > 1e-10)
         log_gamma = self.log_gamma[columns]
         # Staggered, so that the cells of all the γs together fill the line evenly.
-        offsets = np.arange(len(rows)) * (np.sqrt(5) - 1) / 2 % 1
+        offsets = np.arange(len(rows)) * _GOLDEN % 1
         values, weights = zeta_cells(
             self.problem, log_gamma, self.quadratic[rows, columns], offsets
         )

@@ -93,6 +93,12 @@ class ConjugateSystem:
     def model_variance(self, X: Array, cross: Array) -> Array:
         return self._left(self.covariance.diagonal(X), cross.T, 1.0)
 
+    def model_covariance(self, X: Array, cross: Array) -> Array:
+        u, *solved = self._solve(np.vstack([np.ones(len(self.anchors)), cross]).T).T
+        bias_share = 1 - cross @ u
+        left = self.covariance(X, X) - np.array(solved) @ cross.T
+        return left + np.outer(bias_share, bias_share) / u.sum()
+
     def term_variance(self, term: Covariance, X: Array) -> Array:
         return self._left(term.diagonal(X), term(X, self.anchors).T, 0.0)
 

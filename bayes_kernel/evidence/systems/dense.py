@@ -120,4 +120,4 @@ class IndefiniteSystem:
     def _refuse(self, *_: Any) -> Any:
         self.covariance.kernel.require_covariance()
 
-    kernel_terms = model_variance = term_variance = _refuse
+    kernel_terms = model_variance = model_covariance = term_variance = _refuse

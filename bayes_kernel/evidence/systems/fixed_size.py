@@ -157,6 +157,15 @@ class FixedSizeSystem:
         missed, (usual, absorbed) = self._missed(X, features), self._usual_miss
         return self._leverage(features - self._mean) + missed - absorbed * np.minimum(missed, usual)
 
+    def model_covariance(self, X: Array, cross: Array) -> Array:
+        features = self._features.of(cross)
+        whitened = lapack.dtrtrs(self._factor, (features - self._mean).T, lower=1)[0]
+        missed, (usual, absorbed) = self._missed(X, features), self._usual_miss
+        # What the features miss keeps its correlations, though the noise holds a part of it.
+        left = np.sqrt(1 - absorbed * np.minimum(1, usual / np.maximum(missed, 1e-300)))
+        rest = (self.covariance(X, X) - features @ features.T) * np.outer(left, left)
+        return whitened.T @ whitened + 1 / self._weights.sum() + rest
+
     def term_variance(self, term: Covariance, X: Array) -> Array:
         features = self._features.of(term(X, self.anchors))
         left = term.diagonal(X) - np.einsum("ij,ij->i", features, features)

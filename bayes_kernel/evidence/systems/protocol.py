@@ -44,5 +44,8 @@ class System(Protocol):
     def model_variance(self, X: Array, cross: Array) -> Array:
         """The variance of f(x) + b, given `cross` = K(X, anchors)."""
 
+    def model_covariance(self, X: Array, cross: Array) -> Array:
+        """The same between all the rows of X."""
+
     def term_variance(self, term: Covariance, X: Array) -> Array:
         """The variance of the part of f(x) that has the prior covariance `term`."""

@@ -8,12 +8,12 @@ import xarray as xr
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.gp import compat
 from bayes_kernel.gp.algebra.noise import NoiseModel
+from bayes_kernel.gp.dimensions import dimension
 from bayes_kernel.gp.sampling.nuts import Chains
 from bayes_kernel.problem import Problem
 from bayes_kernel.problem.variables import gamma_of
 
 _DITHER = 1e-12
-_DIMENSIONS = {"sigma": "input", "beta": "noise_input", "u": "noise_basis", "y": "observation"}
 
 
 def inference_data(
@@ -37,15 +37,15 @@ def inference_data(
             values[0] += _DITHER * (1 + np.abs(values[0])) * random.uniform(-1, 1, len(y))
     pointwise = left_out.reshape(*chains.theta.shape[:2], 2, len(y))
     observed = xr.Dataset({"y": ("observation", y.copy())}, {"observation": np.arange(len(y))})
-    return compat.from_groups(
-        {
-            "posterior": _dataset(_variables(noise.problem, chains)).assign_attrs(attrs),
-            "sample_stats": _dataset(chains.stats),
-            "log_likelihood": _dataset({"y": pointwise[:, :, 0]}),
-            "posterior_predictive": _dataset({"y": pointwise[:, :, 1]}),
-            "observed_data": observed,
-        }
-    )
+    groups = {
+        "posterior": _dataset(_variables(noise.problem, chains)).assign_attrs(attrs),
+        "sample_stats": _dataset(chains.stats),
+        "log_likelihood": _dataset({"y": pointwise[:, :, 0]}),
+        "posterior_predictive": _dataset({"y": pointwise[:, :, 1]}),
+        "log_prior": _dataset(_log_priors(noise.problem, chains.theta, random)),
+        "observed_data": observed,
+    }
+    return compat.from_groups({name: group for name, group in groups.items() if group.data_vars})
 
 
 def _variables(problem: Problem, chains: Chains) -> dict[str, Array]:
@@ -61,15 +61,25 @@ def _variables(problem: Problem, chains: Chains) -> dict[str, Array]:
     return kernel | gammas | {name: point[name] for name in point if name not in free} | free
 
 
-def _dimension(name: str) -> str:
-    own = name.removeprefix("log_")
-    return _DIMENSIONS.get(own, f"{own}_input")
+def _log_priors(problem: Problem, theta: Array, random: np.random.Generator) -> dict[str, Array]:
+    """Of each free variable of `build_model`, as `pm.compute_log_prior` gives them."""
+    found = {}
+    for name, variable in problem.variables.items():
+        t = theta[..., variable.index]
+        if name == "u":
+            variance = 1 + np.apply_along_axis(problem.widening, -1, theta)
+            values = -(t**2 / variance + np.log(2 * np.pi * variance)) / 2
+        else:
+            values = variable.prior.terms(problem.log_zeta(theta) - t if variable.tied else t)[0]
+        # A flat prior would give ArviZ equal weights, to which it cannot fit a Pareto tail.
+        found[variable.label] = values + _DITHER * random.uniform(-1, 1, t.shape)
+    return found
 
 
 def _dataset(variables: dict[str, Array]) -> xr.Dataset:
     dataset = xr.Dataset(
         {
-            name: (("chain", "draw", _dimension(name))[: values.ndim], values)
+            name: (("chain", "draw", dimension(name))[: values.ndim], values)
             for name, values in variables.items()
         }
     )

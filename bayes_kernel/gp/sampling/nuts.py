@@ -1,5 +1,6 @@
 """Runs NUTS on a target, by nutpie or by PyMC's own sampler. Neither compiles anything."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,9 +23,9 @@ class Chains:
         return self.theta.reshape(self.theta.shape[0] * self.theta.shape[1], -1)
 
 
-def run_nuts(target: Target, run: Run) -> Chains:
+def run_nuts(target: Target, run: Run, on_draw: Callable[[], None] = lambda: None) -> Chains:
     """The chains run one after another: they call into Python, so threads would only queue."""
-    z, stats = (_nutpie if run.sampler == "nutpie" else _pymc)(target, run)
+    z, stats = (_nutpie if run.sampler == "nutpie" else _pymc)(target, run, on_draw)
     return Chains(np.apply_along_axis(target.theta, -1, z), stats)
 
 
@@ -32,7 +33,9 @@ def _start(size: int, seed: int | list[int]) -> Array:
     return np.random.default_rng(seed).uniform(-1.0, 1.0, size)
 
 
-def _nutpie(target: Target, run: Run) -> tuple[Array, dict[str, Array]]:
+def _nutpie(
+    target: Target, run: Run, on_draw: Callable[[], None]
+) -> tuple[Array, dict[str, Array]]:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -44,10 +47,14 @@ def _nutpie(target: Target, run: Run) -> tuple[Array, dict[str, Array]]:
             return value, gradient
         return -np.inf, np.zeros(len(z))
 
+    def recorded(z: Array) -> dict[str, Array]:
+        on_draw()
+        return {"z": np.array(z)}
+
     model = from_pyfunc(
         target.size,
         lambda: density,
-        lambda *seeds: lambda z: {"z": np.array(z)},
+        lambda *seeds: recorded,
         [np.dtype(float)],
         [(target.size,)],
         ["z"],
@@ -75,7 +82,7 @@ def _nutpie(target: Target, run: Run) -> tuple[Array, dict[str, Array]]:
     return groups["posterior"]["z"].values, stats
 
 
-def _pymc(target: Target, run: Run) -> tuple[Array, dict[str, Array]]:
+def _pymc(target: Target, run: Run, on_draw: Callable[[], None]) -> tuple[Array, dict[str, Array]]:
     with pm.Model(model=None):
         pm.Potential("density", DensityOp(target)(pm.Flat("z", shape=target.size)))
         trace = pm.sample(
@@ -84,6 +91,7 @@ def _pymc(target: Target, run: Run) -> tuple[Array, dict[str, Array]]:
             chains=run.chains,
             max_treedepth=target.max_depth,
             random_seed=run.seed,
+            callback=lambda **_: on_draw(),
             initvals=[{"z": _start(target.size, [run.seed, k])} for k in range(run.chains)],
             **compat.pymc_sampler_options(target.target_accept, INTERPRETED),
         )

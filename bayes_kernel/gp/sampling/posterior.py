@@ -1,5 +1,6 @@
 """The posterior by NUTS: on a surrogate that is checked against the exact density, or on that."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from bayes_kernel.gp.sampling.groups import inference_data
 from bayes_kernel.gp.sampling.nuts import Chains, run_nuts
 from bayes_kernel.gp.sampling.surrogates import ConstantNoise, Surrogate
 from bayes_kernel.gp.sampling.targets import ExactTarget, SurrogateTarget
+from bayes_kernel.gp.sampling.waiting import waiting
 from bayes_kernel.problem import Hyperparameters, Problem
 
 # The splines' tolerances in nats, and the largest error at the draws that needs no refinement.
@@ -35,6 +37,10 @@ _FEW_ROWS = 400
 _HIGHEST_RHAT, _LEAST_ESS = 1.01, 400
 # The surface's rows, in draws' worth of memory.
 _SURFACE_DRAWS = 3000
+# The usual number of gradients in a draw of exact NUTS.
+_LEAPFROGS = 20
+_NO_SURROGATE = "The sampler has no fast approximation of this model."
+_POOR_SURROGATE = "The sampler's fast approximation is too rough for these data."
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +87,7 @@ def sample(problem: Problem, start: Hyperparameters, run: Run) -> Posterior:
         elif kinds:
             result = _surrogate_draws(kinds[0](noise, theta), run)
         else:
-            result = _exact_draws(noise, noise.exact_posterior, theta, run)
+            result = _exact_draws(noise, noise.exact_posterior, theta, run, _NO_SURROGATE)
         return _posterior(noise, result, run)
 
 
@@ -104,15 +110,29 @@ def _fixed_draws(noise: NoiseModel, run: Run) -> _Draws:
     return _Draws(chains, np.tile(left_out, (run.chains * run.draws, 1, 1)))
 
 
-def _exact_draws(noise: NoiseModel, density: Density, start: Array, run: Run) -> _Draws:
-    chains = run_nuts(ExactTarget(density, noise.problem.box(), start), run)
-    return _Draws(chains, _exact_terms(noise, chains.flat)[1])
+def _exact_draws(
+    noise: NoiseModel, density: Density, start: Array, run: Run, cause: str = ""
+) -> _Draws:
+    problem, steps = noise.problem, run.chains * (run.tune + run.draws)
+    target = ExactTarget(density, problem.box(), start)
+    with waiting(problem, "Exact NUTS", steps, _LEAPFROGS, lambda: density(start), cause) as done:
+        chains = run_nuts(target, run, done)
+    return _Draws(chains, _terms_of_draws(noise, chains.flat)[1])
 
 
-def _exact_terms(noise: NoiseModel, thetas: Array) -> tuple[Array, Array]:
+def _terms_of_draws(noise: NoiseModel, thetas: Array, cause: str = "") -> tuple[Array, Array]:
+    doing, one = "The exact density at each draw", lambda: _exact_terms(noise, thetas[:1])
+    with waiting(noise.problem, doing, len(thetas), 1, one, cause) as done:
+        return _exact_terms(noise, thetas, done)
+
+
+def _exact_terms(
+    noise: NoiseModel, thetas: Array, done: Callable[[], None] = lambda: None
+) -> tuple[Array, Array]:
     """The log density and `Fit.left_out` at each θ."""
     density, left_out = np.empty(len(thetas)), np.zeros((len(thetas), 2, len(noise.problem.y)))
     for k, theta in enumerate(thetas):
+        done()
         try:
             fit = noise.solve(noise.eta(theta))
         except np.linalg.LinAlgError:
@@ -132,7 +152,7 @@ def _surrogate_draws(surrogate: Surrogate, run: Run) -> _Draws:
         surrogate.refine(tolerance)
         target = SurrogateTarget(surrogate)
         if not constant and len(problem.y) <= _FEW_ROWS and _hopeless(surrogate, target):
-            return _exact_draws(noise, noise.exact_posterior, start, run)
+            return _exact_draws(noise, noise.exact_posterior, start, run, _POOR_SURROGATE)
         chains = run_nuts(target, run)
         probes = chains.flat[_probes(chains.flat, constant)]
         errors = np.array(
@@ -148,7 +168,7 @@ def _surrogate_draws(surrogate: Surrogate, run: Run) -> _Draws:
     result = _reweighted(surrogate, chains, run.seed)
     if result.trusted or len(problem.y) > _FEW_ROWS:
         return result
-    return _exact_draws(noise, noise.exact_posterior, start, run)
+    return _exact_draws(noise, noise.exact_posterior, start, run, _POOR_SURROGATE)
 
 
 def _weight_sd(errors: Array) -> float:
@@ -183,7 +203,7 @@ def _reweighted(surrogate: Surrogate, chains: Chains, seed: int) -> _Draws:
     The order is kept, so R-hat and ESS see the loss.
     """
     n_chains, n_draws, _ = chains.theta.shape
-    density, left_out = _exact_terms(surrogate.noise, chains.flat)
+    density, left_out = _terms_of_draws(surrogate.noise, chains.flat, _POOR_SURROGATE)
     errors = np.maximum(density - [surrogate.density(theta)[0] for theta in chains.flat], -1e3)
     log_weights, k = compat.psis(errors)
     weights = np.exp(log_weights).reshape(n_chains, n_draws)

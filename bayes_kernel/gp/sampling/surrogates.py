@@ -117,7 +117,10 @@ class ConstantNoise(Surrogate):
             for variable in self._own:
                 _, pull, stiffness = variable.prior.terms(log_zeta - variable.tied * strengths)
                 slope, bend = slope + pull, bend + stiffness
-            log_zeta = np.clip(log_zeta + np.clip(slope / (bend + 1e-9), -2, 2), *box)
+            last = log_zeta
+            log_zeta = np.clip(last + np.clip(slope / (bend + 1e-9), -2, 2), *box)
+            if np.abs(log_zeta - last).max() < 1e-6:
+                break
         return log_zeta
 
     def _mass_at_width(self, first: Array, last: Array, strengths: Array) -> Array:

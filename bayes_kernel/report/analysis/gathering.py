@@ -19,7 +19,7 @@ from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook, checked_horizon
 from bayes_kernel.report.analysis.calibration import Calibration
 from bayes_kernel.report.analysis.posterior import Posterior, kernel_regressor_in
-from bayes_kernel.report.analysis.response import repeated_last_rows, response_curve
+from bayes_kernel.report.analysis.response import band, repeated_last_rows, rows_along
 
 if TYPE_CHECKING:
     from bayes_kernel.checking import CrossCheck
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 BAND_PERCENTS = (50, 80, 95)
 RISK_PERCENTS = (95, 99)
 DEFAULT_HORIZON = 20
+_FINE_POINTS = 400
 
 
 class Analysis:
@@ -138,7 +139,16 @@ class Analysis:
 
     def response(self, which: str | int) -> pd.DataFrame:
         """The fitted mean along one input, by name or position, with the others at the median."""
-        return response_curve(self._predict, self.inputs, which)
+        rows = rows_along(self.inputs, which)
+        return band(self._predict(rows), rows.index)
+
+    def _along(self, method: str, which: str | int, *arguments: Any) -> tuple[pd.Index, Any]:
+        """The values of one input, and what a method of the regressor gives along them."""
+        rows, regressor = rows_along(self.inputs, which, _FINE_POINTS), self._regressor
+        if not hasattr(regressor, method):
+            raise SettingError(f"A {type(regressor).__name__} has no {method}. Pass an LS-SVM.")
+        given = rows if hasattr(regressor, "feature_names_in_") else rows.to_numpy()
+        return rows.index, getattr(regressor, method)(given, *arguments)
 
     @property
     def _regressor(self) -> Any:

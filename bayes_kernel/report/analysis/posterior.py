@@ -13,6 +13,7 @@ from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators._core.base import KernelRegressor
 from bayes_kernel.estimators._core.forwarding import layers
+from bayes_kernel.evidence.integration.importance import importance_sample
 from bayes_kernel.evidence.integration.laplace import Laplace
 from bayes_kernel.evidence.integration.quadrature import Marginal, Quadrature
 from bayes_kernel.evidence.search.newton import climb
@@ -20,7 +21,7 @@ from bayes_kernel.evidence.search.plain import frozen_noise
 from bayes_kernel.priors import POSITIVE
 
 _PROBABILITIES = np.linspace(0.0025, 0.9975, 200)
-_RANK_BINS = 20
+_RANK_BINS, _IMPORTANCE_DRAWS = 20, 2000
 _RIPPLE_CELLS = 2.5
 
 
@@ -45,7 +46,7 @@ class Posterior:
         self.names = [v.name for v in scalars if not v.vector and v.prior.domain == POSITIVE]
         # Quadrature needs a known shape of the noise, so any other is held at its mode.
         self.conditional = not problem.is_plain
-        self.has_draws = estimator.draws_ is not None
+        self.has_draws = estimator.idata_ is not None and problem.n_free > 0
 
     def known(self, name: str) -> str:
         """In a sum, "mu" stands for the μ of the first term."""
@@ -123,6 +124,29 @@ class Posterior:
                 continue
             gaps[name] = np.abs(self.normal(name).cdf(quantiles) - _PROBABILITIES).max()
         return pd.Series(gaps, dtype=float)
+
+    def coordinates(self, name: str) -> tuple[Array, Array]:
+        """Points of the coordinate that `priors_[name]` is stated in, a column for each element,
+        and their weights."""
+        problem, (theta, weights) = self.problem, self._points
+        variable = next(v for v in problem.variables.values() if v.stated_on == name)
+        values = theta[:, variable.index]
+        values = problem.log_zeta(theta) - values if variable.tied else values
+        return values.reshape(len(theta), -1), weights
+
+    @cached_property
+    def _points(self) -> tuple[Array, Array]:
+        """The draws of NUTS, or else the closed form's integral."""
+        if not self.has_draws:
+            sample = (
+                self.quadrature.points()
+                if self.problem.has_one_width and not self.conditional
+                else importance_sample(self.problem, self.estimator.point_, _IMPORTANCE_DRAWS)
+            )
+            return sample.theta[sample.weights > 0], sample.weights[sample.weights > 0]
+        values = {name: self._draws[name].to_numpy() for name in ("zeta", *self.problem.variables)}
+        theta = self.problem.theta(values, self.shape).reshape(-1, self.problem.n_free)
+        return theta, np.full(len(theta), 1 / len(theta))
 
     def chains(self, name: str) -> Array:
         """The log of the draws, of shape (chains, draws)."""

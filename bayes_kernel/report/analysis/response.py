@@ -1,6 +1,5 @@
 """The fitted mean along one input, with the others held at their medians."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,19 +16,20 @@ _RANGE = (0.005, 0.995)
 _NORMAL_975 = 1.959963984540054
 
 
-def response_curve(
-    predict: Callable[[pd.DataFrame], Predictive], X: pd.DataFrame, which: str | int
-) -> pd.DataFrame:
-    """The mean and its 95% band, without the noise, indexed by the input's value."""
+def rows_along(X: pd.DataFrame, which: str | int, count: int = _POINTS) -> pd.DataFrame:
+    """Rows in which that input runs through its range, indexed by its value."""
     position = input_position(X, which)
-    low, high = X.iloc[:, position].quantile(list(_RANGE))
-    grid = np.linspace(low, high, _POINTS)
-    rows = np.tile(X.median().to_numpy(), (_POINTS, 1))
+    lowest, highest = X.iloc[:, position].quantile(list(_RANGE))
+    grid = np.linspace(lowest, highest, count)
+    rows = np.tile(X.median().to_numpy(), (count, 1))
     rows[:, position] = grid
-    fitted = predict(pd.DataFrame(rows, columns=X.columns))
+    return pd.DataFrame(rows, pd.Index(grid, name=X.columns[position]), X.columns)
+
+
+def band(fitted: Predictive, index: pd.Index) -> pd.DataFrame:
+    """The mean and its 95% band, without the noise."""
     mean, reach = fitted.mean, _NORMAL_975 * fitted.model_sd
-    columns = {"mean": mean, "lower": mean - reach, "upper": mean + reach}
-    return pd.DataFrame(columns, index=pd.Index(grid, name=X.columns[position]))
+    return pd.DataFrame({"mean": mean, "lower": mean - reach, "upper": mean + reach}, index)
 
 
 def input_position(X: pd.DataFrame, which: str | int) -> int:

@@ -20,6 +20,7 @@ _SHOWN_STEPS = (1, 2, 5, 10, 20, 60, 120, 250)
 _MOST_RESPONSES = 12
 _ROUTES = {
     "evidence": "the closed-form evidence",
+    "integrated": "the closed form, averaged over the hyperparameters' posterior",
     "map": "type-II MAP in PyMC",
     "nuts": "NUTS in PyMC",
 }

@@ -2,13 +2,25 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_kernel._support.arrays import spread_rows
+from bayes_kernel._support.arrays import Seed, spread_rows
 from bayes_kernel.errors import SettingError
 from bayes_kernel.report.analysis import Analysis
-from bayes_kernel.report.plots.axes import BLUE, INK, ORANGE, PALE, SMALL, axes, finish, literal
+from bayes_kernel.report.analysis.response import band
+from bayes_kernel.report.plots.axes import (
+    BLUE,
+    INK,
+    ORANGE,
+    PALE,
+    SMALL,
+    axes,
+    colour,
+    finish,
+    literal,
+)
 
 _MOST_MARKS = 300
 
@@ -22,17 +34,64 @@ def plot_response(
     """
     analysis = Analysis.of(model, X=X)
     curve = analysis.response(input)
-    ax, name = axes(ax, SMALL), curve.index.name
-    ax.fill_between(curve.index, curve["lower"], curve["upper"], color="#cfe0f3", linewidth=0)
-    ax.plot(curve.index, curve["mean"], color=BLUE)
-    seen = analysis.inputs[name]
-    seen = seen[seen.between(curve.index[0], curve.index[-1])].to_numpy()
+    ax = axes(ax, SMALL)
+    _band(ax, curve, BLUE)
+    return _marked(ax, analysis, curve.index, "Response to", "fitted mean")
+
+
+def plot_functions(
+    model: Any,
+    input: str | int = 0,
+    ax: Axes | None = None,
+    *,
+    n: int = 20,
+    random_state: Seed = 0,
+    X: Any = None,
+) -> Axes:
+    """`n` draws of `sample_function` along one input, with the others at their medians."""
+    analysis = Analysis.of(model, X=X)
+    grid, draws = analysis._along("sample_function", input, n, random_state)
+    ax = axes(ax)
+    ax.plot(grid, draws.T, color=BLUE, linewidth=0.9, alpha=min(0.15 + 5 / n, 1.0))
+    return _marked(ax, analysis, grid, "Draws of the function along", "f + b")
+
+
+def plot_components(
+    model: Any, input: str | int = 0, ax: Axes | None = None, *, X: Any = None
+) -> Axes:
+    """Each term's part of the mean along one input, with its 95% band."""
+    analysis = Analysis.of(model, X=X)
+    grid, parts = analysis._along("components", input)
+    kernel, ax = analysis.posterior.problem.kernel, axes(ax)
+    curves = [band(part, grid) for part in parts]
+    for position, (term, curve) in enumerate(zip(kernel.terms, curves, strict=True)):
+        name = " × ".join(type(kernel.factors[k]).__name__ for k in term)
+        _band(ax, curve, colour(position), f"{position + 1}. {name}")
+    # A wide term trades its level with the bias, and its band would flatten all the curves.
+    means = [curve["mean"] for curve in curves]
+    if reach := np.ptp(means) / 2:
+        low, high = ax.get_ylim()
+        ax.set_ylim(max(low, np.min(means) - reach), min(high, np.max(means) + reach))
+    return _marked(ax, analysis, grid, "Components along", "part of the mean", legend=4)
+
+
+def _band(ax: Axes, curve: pd.DataFrame, shade: str, name: str | None = None) -> None:
+    ax.fill_between(curve.index, curve["lower"], curve["upper"], color=shade, alpha=0.2, lw=0)
+    ax.plot(curve.index, curve["mean"], color=shade, label=name)
+
+
+def _marked(
+    ax: Axes, analysis: Analysis, grid: pd.Index, title: str, y: str, legend: int = 0
+) -> Axes:
+    """With the input's name, and a mark for its training values."""
+    seen = analysis.inputs[grid.name]
+    seen = seen[seen.between(grid[0], grid[-1])].to_numpy()
     marks, along_axis = seen[spread_rows(len(seen), _MOST_MARKS)], ax.get_xaxis_transform()
     ax.vlines(marks, 0, 0.035, transform=along_axis, color=INK, alpha=0.25, linewidth=0.6)
     ax.locator_params(nbins=5)
     ax.grid(color=PALE)
-    label = name if isinstance(name, str) else f"input {name}"
-    return finish(ax, f"Response to {label}", y="fitted mean")
+    label = grid.name if isinstance(grid.name, str) else f"input {grid.name}"
+    return finish(ax, f"{title} {label}", y=y, legend=legend)
 
 
 def plot_selection(selection: Any, ax: Axes | None = None) -> Axes:

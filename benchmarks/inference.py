@@ -16,6 +16,7 @@ from sklearn.base import clone
 import bayes_kernel as bk
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import BayesKernelWarning
+from bayes_kernel.estimators._core.status import point_is_enough
 from benchmarks.harness import lag_problem, print_machine
 
 HELD_OUT = 1000
@@ -72,7 +73,6 @@ def scored(signal: str, name: str, n_rows: int, seed: int, inference: str) -> di
         "d_eff": model.d_eff_,
         "n_free": model.problem_.n_free,
         "error": model.diagnostics_.get("integration_error"),
-        "advice": model.summary().get("point_estimate"),
     }
 
 
@@ -102,7 +102,10 @@ def report(runs: pd.DataFrame) -> None:
     real = pd.Series(gain.index.get_level_values("signal").str.startswith("real"), gain.index)
     facts = {"data sets": "size", "median": "median", "mean": "mean"}
     facts |= {"above 0.02": lambda own: (own > 0.02).mean()}
-    by_advice = gain.groupby([real.rename("real"), wide["advice", "evidence"].rename("advice")])
+    fits = zip(*(wide[name, "evidence"] for name in ("d_eff", "n_free")), strict=True)
+    rows = gain.index.get_level_values("N")
+    enough = [point_is_enough(n, *fit) for n, fit in zip(rows, fits, strict=True)]
+    by_advice = gain.groupby([real.rename("real"), pd.Series(enough, gain.index, name="enough")])
     tables["Gain by the model's own advice"] = by_advice.agg(**facts)
     for title, table in tables.items():
         print(f"\n## {title}\n\n{table.to_string(float_format='{:.3f}'.format)}")

@@ -32,10 +32,10 @@ SAMPLER = {"chains": 1, "tune": 200, "draws": 400}
 # A share needs fewer draws than a prediction far from the data.
 IMPORTANCE = {"draws": 150}
 RUNS = {
-    ("integrated", "constant"): 1000,
-    ("integrated", "joint"): 500,
-    ("nuts", "constant"): 200,
-    ("nuts", "joint"): 100,
+    ("integrated", "constant"): 400,
+    ("integrated", "joint"): 300,
+    ("nuts", "constant"): 120,
+    ("nuts", "joint"): 50,
 }
 
 

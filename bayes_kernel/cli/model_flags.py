@@ -43,7 +43,7 @@ class ModelFlags:
     exog_transform: Annotated[str, _choice("as --transform", "For --exog")] = "none"
     draws: Annotated[
         int | None,
-        Option(metavar="N", help="In each of 4 chains of NUTS, or integrated.  [default: 1000]"),
+        Option(metavar="N", help="Of each NUTS chain; sets integrated's budget.  [default: 1000]"),
     ] = None
     seed: Annotated[int, Option(metavar="N", help="Seeds the sampler and the paths.")] = 0
 

@@ -46,8 +46,8 @@ class LSSVR(KernelRegressor):
     ard : Infer one width for each input.
     innovations : "normal", "student", or an object of `bk.innovations`.
     degree, coef0 : Of the kernel named "poly"; `coef0` also of "tanh".
-    draws, tune, chains, cores, sampler : For NUTS. `sampler` is "nutpie" or "pymc". `draws` is
-        also the least number of importance draws under "integrated".
+    draws, tune, chains, cores, sampler : For NUTS. `sampler` is "nutpie" or "pymc". `draws`
+        also sets the budget of importance sampling under "integrated".
     surrogate : Sample a verified fast approximation of the density; False samples the exact one.
 
     Attributes

@@ -126,3 +126,20 @@ def test_fixed_models_and_conjugate_gradients_have_nothing_to_integrate():
     assert_array_equal(given, bk.LSSVR(**fixed).fit(X, y).predict(X))
     with pytest.raises(SettingError, match="integrated"):
         bk.LSSVR(solver="cg", **INTEGRATED).fit(X, y)
+
+
+def test_a_summary_says_when_the_point_is_not_enough():
+    def advice(n_rows, **settings):
+        return bk.LSSVR(**settings).fit(*wave(n_rows, 3)).summary().get("point_estimate")
+
+    assert advice(30) == advice(100, ard=True) == "too few rows: integrate"
+    assert advice(100) == advice(150, ard=True) == "enough"
+    assert advice(30, **INTEGRATED) is advice(30, mu=1, zeta=9, sigma=2) is None
+
+
+@pytest.mark.filterwarnings("ignore::bayes_kernel.errors.SamplingWarning")
+def test_more_draws_lessen_the_error_in_many_dimensions():
+    usual, finer = (
+        bk.LSSVR(ard=True, draws=count, **INTEGRATED).fit(*wave(12, 3)) for count in (1000, 4000)
+    )
+    assert finer.diagnostics_["integration_error"] < 0.7 * usual.diagnostics_["integration_error"]

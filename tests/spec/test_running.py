@@ -168,3 +168,11 @@ def test_a_test_block_reuses_the_fit_of_its_validation_block(prices, load, monke
     ours = run_spec(load(protocol=f'kind = "folds"\n{lines}')).runs["", "m"].tests[1]
     assert len(calls) == 1
     pd.testing.assert_frame_equal(ours.predictions, direct.predictions)
+
+
+def test_a_model_may_average_over_its_hyperparameters(prices, load):
+    protocol = BACKTEST + "window = 15\nrefit = 100"
+    study = run_spec(load(protocol=protocol, model=KERNEL + 'inference = "integrated"'))
+    model = bk.Forecaster("log_return", 2, "constant", inference="integrated")
+    direct = model.fit(prices["a"][:"2020-09-30"], window=15).forecast()
+    assert study.tables()["predictions"]["sd"].iloc[0] == pytest.approx(direct["sd"].iloc[0])

@@ -22,7 +22,7 @@ from bayes_kernel.estimators._core.inference import infer
 from bayes_kernel.estimators._core.inputs import Scaling, checked_inputs, column_labels
 from bayes_kernel.estimators._core.prediction import Predictor
 from bayes_kernel.estimators._core.rows import Rows
-from bayes_kernel.estimators._core.status import status_of
+from bayes_kernel.estimators._core.status import point_is_enough, status_of
 from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.evidence.systems.fixed_size import unexplained_share
 from bayes_kernel.innovations import Innovation
@@ -275,4 +275,9 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             # `compare_models` shows the evidence integrated over the hyperparameters.
             "evidence_kind": "peak",
         }
+        if problem.n_free and self.draws_ is None:
+            # The noise's basis is held in by τ, and counts as that one.
+            count = problem.n_free - len(problem.positions(["u"]))
+            enough = point_is_enough(len(problem.y), self.d_eff_, count)
+            rows["point_estimate"] = "enough" if enough else "too few rows: integrate"
         return pd.Series(rows, dtype=object)

@@ -61,7 +61,8 @@ def factor_size(problem: Problem) -> int:
     return len(problem.y) * len(problem.y if problem.landmarks is None else problem.landmarks)
 
 
-def group_counts(problem: Problem) -> tuple[int, int]:
+def group_counts(problem: Problem, draws: int) -> tuple[int, int]:
     """The fewest and the most groups. Small problems can afford more."""
     affordable = FACTOR_BUDGET // 2 // factor_size(problem)
-    return int(np.clip(affordable // 4, 8, 64)), int(np.clip(2 * affordable, 24, 256))
+    most = np.clip(2 * affordable, 24, max(256, draws // 4))
+    return int(np.clip(affordable // 4, 8, 64)), int(most)

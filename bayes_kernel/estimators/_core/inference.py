@@ -65,7 +65,8 @@ def infer(problem: Problem, estimator: Any) -> Inferred:
     if problem.n_free:
         theta = posterior.theta.reshape(-1, problem.n_free)
         every = WeightedDraws(theta, np.zeros(len(theta)))
-        draws = Draws.of(condensed(problem, every, group_counts(problem), rng).groups)
+        few = condensed(problem, every, group_counts(problem, run.draws), rng)
+        draws, diagnostics["integration_error"] = Draws.of(few.groups), few.error
     return Inferred(solve(problem, found.point), diagnostics, draws, posterior.idata)
 
 
@@ -74,7 +75,7 @@ def _integrated(problem: Problem, count: int, seed: Seed) -> Inferred:
     diagnostics, point = _optimiser_report(peak.converged), peak.solution.point
     if not problem.n_free:
         return Inferred(peak.solution, diagnostics | {"method": "exact", "integration_error": 0.0})
-    found = averaged(problem, point, count, group_counts(problem), rng)
+    found = averaged(problem, point, count, group_counts(problem, count), rng)
     sample, error = found.sample, found.error
     diagnostics["method"] = "importance" if sample.by_chance else "quadrature"
     if sample.by_chance:
@@ -85,8 +86,8 @@ def _integrated(problem: Problem, count: int, seed: Seed) -> Inferred:
         rests = f", from {sample.effective_size:.0f} effective draws" * sample.by_chance
         warnings.warn(
             f"The average over the hyperparameters is rough: a prediction may be off by "
-            f"{error:.2g} of its sd{rests}. Raise draws, give narrower priors, or use "
-            "inference='nuts'.",
+            f"{error:.2g} of its sd{rests}. Raise draws, give narrower priors, or fix "
+            "some hyperparameters.",
             SamplingWarning,
             stacklevel=5,
         )

@@ -17,6 +17,8 @@ _SIGNAL_NATS = 4.0
 # A fit with this many parameters more than two planes is not compared with one.
 _CURVED_PARAMETERS = 8
 _ON_BOUND = 1e-3
+# From the study in docs/inference.md.
+_ROWS_A_HYPERPARAMETER = 20
 
 _LIMITING = {
     "noise free": "The ratio of signal to noise is as large as the prior allows, so the error "
@@ -39,6 +41,11 @@ def status_of(solution: Solution) -> str:
             stacklevel=5,
         )
     return status
+
+
+def point_is_enough(n_rows: int, d_eff: float, n_inferred: int) -> bool:
+    """Whether averaging over the hyperparameters would add little to the forecasts."""
+    return bool(n_rows - d_eff >= _ROWS_A_HYPERPARAMETER * n_inferred)
 
 
 def _status(solution: Solution) -> str:

@@ -53,16 +53,16 @@ def crps(forecasts: Predictive, y: Array) -> Array:
     n_components, normal = len(forecasts.weights), np.isinf(forecasts.dof)
     sds = np.sqrt(forecasts.model_variances + forecasts.noise_variances)
     if n_components == 1 and normal.all():
-        return scoringrules.crps_normal(y, forecasts.mean, sds[0], backend="numpy")
+        return scoringrules.crps_normal(y, forecasts.mean, sds[0])
     one_law = ~forecasts.convolved | (forecasts.model_variances == 0)
     if n_components == 1 and np.isfinite(forecasts.dof).all() and one_law.all():
         dof = forecasts.dof[0]
         scale = sds[0] * np.sqrt(1 - 2 / dof)
-        return scoringrules.crps_t(y, dof, forecasts.mean, scale, backend="numpy")
+        return scoringrules.crps_t(y, dof, forecasts.mean, scale)
     if n_components <= _MAX_CLOSED_FORM_COMPONENTS and normal.all():
         means, weights = forecasts.means.T, np.broadcast_to(forecasts.weights, sds.T.shape)
         blocks = [
-            scoringrules.crps_mixnorm(y[b], means[b], sds.T[b], weights[b], backend="numpy")
+            scoringrules.crps_mixnorm(y[b], means[b], sds.T[b], weights[b])
             for b in row_blocks(len(y), n_components**2)
         ]
     else:
@@ -108,7 +108,7 @@ def losses(predictions: pd.DataFrame, crps_values: Array) -> pd.DataFrame:
     for percent in BAND_PERCENTS:
         lower, upper = (predictions[f"{edge}_{percent}"].to_numpy() for edge in ("lower", "upper"))
         columns[f"interval_score_{percent}"] = scoringrules.interval_score(
-            y, lower, upper, (100 - percent) / 100, backend="numpy"
+            y, lower, upper, (100 - percent) / 100
         )
     return pd.DataFrame(columns, index=predictions.index)
 

@@ -91,13 +91,17 @@ def test_tampered_predictions_of_a_wrapper_are_caught(model):
 @pytest.mark.parametrize(
     ("change", "row"),
     [
-        (lambda theta: theta + 0.2 * theta.std(axis=0), "mean of the draws that predictions use"),
-        (lambda theta: (theta + theta.mean(axis=0)) / 2, "sd of the draws that predictions use"),
+        (
+            lambda theta, mean: theta + 0.2 * theta.std(axis=0),
+            "mean of the draws that predictions use",
+        ),
+        (lambda theta, mean: (theta + mean) / 2, "sd of the draws that predictions use"),
     ],
 )
 def test_stored_draws_that_are_not_the_posteriors_are_caught(sampled, change, row):
     model = copy.copy(sampled)
-    model.draws_ = replace(model.draws_, theta=change(model.draws_.theta))
+    theta = model.draws_.theta
+    model.draws_ = replace(model.draws_, theta=change(theta, model.draws_.weights @ theta))
     assert bk.crosscheck(model).failures == [row]
     model.draws_ = None
     assert bk.crosscheck(copy.copy(model)).failures == ["mean of the draws that predictions use"]

@@ -53,7 +53,7 @@ def test_importance_sampling_matches_dense_algebra_where_the_peak_does_not():
     model = bk.LSSVR(ard=True, **INTEGRATED).fit(X, y)
     right = by_dense_algebra(model, X, y, new)
     means, sds = integrated.gaps(model.predict_dist(new), right)
-    assert means < 0.05 and sds < 0.03
+    assert means < 0.05 and sds < 0.03 and model.diagnostics_["integration_error"] < 0.05
     assert max(integrated.gaps(bk.LSSVR(ard=True).fit(X, y).predict_dist(new), right)) > 0.15
 
 
@@ -71,7 +71,7 @@ def test_the_reported_error_is_about_the_spread_between_seeds():
 
 
 def test_a_rough_average_gives_a_warning():
-    with pytest.warns(SamplingWarning, match=r"off by 0\.\d+ of its sd, from \d+ effective"):
+    with pytest.warns(SamplingWarning, match=r"off by [\d.]+ times its sd, from \d+ effective"):
         bk.LSSVR(ard=True, draws=10, **INTEGRATED).fit(*wave(12, 6))
 
 

@@ -4,10 +4,12 @@ import inspect
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import bayes_kernel as bk
+from tests.cases import wave
 from tests.release.surface import broken_calls, broken_labels, flags, found, spec_knows
 from tests.release.tour import tour
 
@@ -84,3 +86,12 @@ def test_the_guard_sees_a_lost_attribute_or_column_and_allows_additions(
     assert not broken_labels(["a", "b"], table)
     assert broken_labels(["b", "a"], table) and broken_labels(["a", "c"], table)
     assert not broken_calls("a, b=, *, c=", lambda a, b=0, c=0, *, new=0: None)
+
+
+def test_the_bounds_that_a_released_notebook_reads_are_those_of_the_priors():
+    model = bk.LSSVR().fit(*wave())
+    bounds = model.problem_.bounds
+    for name in ("gamma", "zeta", "sigma"):
+        assert np.exp(getattr(bounds, f"log_{name}")) == pytest.approx(
+            model.priors_[name].support()
+        )

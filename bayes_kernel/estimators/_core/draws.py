@@ -64,5 +64,5 @@ def factor_size(problem: Problem) -> int:
 def group_counts(problem: Problem, draws: int) -> tuple[int, int]:
     """The fewest and the most groups. Small problems can afford more."""
     affordable = FACTOR_BUDGET // 2 // factor_size(problem)
-    most = np.clip(2 * affordable, 24, max(256, draws // 4))
+    most = np.clip(2 * affordable, 24, max(512, draws // 2))
     return int(np.clip(affordable // 4, 8, 64)), int(most)

@@ -86,7 +86,7 @@ def _integrated(problem: Problem, count: int, seed: Seed) -> Inferred:
         rests = f", from {sample.effective_size:.0f} effective draws" * sample.by_chance
         warnings.warn(
             f"The average over the hyperparameters is rough: a prediction may be off by "
-            f"{error:.2g} of its sd{rests}. Raise draws, give narrower priors, or fix "
+            f"{error:.2g} times its sd{rests}. Raise draws, give narrower priors, or fix "
             "some hyperparameters.",
             SamplingWarning,
             stacklevel=5,

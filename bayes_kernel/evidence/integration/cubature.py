@@ -20,7 +20,7 @@ from bayes_kernel.problem import Problem
 _MOST_CUT_DIMENSIONS = 3
 # Cutting stops at this error, in predictive sds.
 _TOLERANCE = 0.004
-_PROBES, _DRAWS, _FEWEST_IN_GROUP = 16, 256, 4
+_PROBES, _DRAWS = 16, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +57,11 @@ def condensed(
     cells = _Cells(problem, sample.theta[kept], sample.weights[kept] / sample.weights[kept].sum())
     if is_cut := len(cells.axes) <= _MOST_CUT_DIMENSIONS:
         leaves, moved = cells.refined(*counts)
-        each = max(_DRAWS // len(leaves), _FEWEST_IN_GROUP)
+        each = max(_DRAWS // len(leaves), 4 if len(leaves) <= _DRAWS else 2)
         groups = [leaf.group(each, rng) for leaf in leaves]
     else:
-        leaves = cells.chosen(counts[1], rng)
+        # Single draws gain less from their number than cells do.
+        leaves = cells.chosen(min(counts[1], max(counts[1] // 2, _DRAWS)), rng)
         groups = [Group(1 / len(leaves), c.centre, c.centre[None], np.ones(1)) for c in leaves]
     weights = np.array([group.weight for group in groups])
     by_kernel = np.tensordot(weights, _effects(leaves, weights) ** 2, 1).max()
@@ -153,9 +154,12 @@ class _Cell:
         if self.cells.scale is None:
             return np.zeros(len(self.rows))
         root, scale = np.sqrt(self.shares), self._gaps[:, self.cells.scale]
-        # Too few draws would explain all of it by chance.
-        enough = 1 / (self.shares @ self.shares) > 4 * (1 + len(self.cells.axes))
-        kernel = self._gaps[:, self.cells.axes] * enough
+        # A few draws would explain all of it by chance. But its own variance is about 2/N, so far
+        # more than that shows a ridge, along which ζ moves with γ.
+        few = 1 / (self.shares @ self.shares) <= 4 * (1 + len(self.cells.axes))
+        if few and self.shares @ scale**2 < 6 / len(self.cells.problem.y):
+            return scale
+        kernel = self._gaps[:, self.cells.axes]
         slopes = np.linalg.lstsq(root[:, None] * kernel, root * scale, rcond=1e-6)[0]
         return scale - kernel @ slopes
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.errors import DataError
 from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.gp.algebra.noise import NoiseModel
@@ -35,6 +36,7 @@ class MapResult:
     converged: bool
 
 
+@one_thread_pool()
 def find_map(problem: Problem) -> MapResult:
     """Maximise the model's density over θ, the bounds included."""
     if problem.n_free == 0:

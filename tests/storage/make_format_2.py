@@ -34,6 +34,7 @@ def parts():
         "sum": bk.LSSVR((K.RBF(mu=2.0) + K.Linear(inputs=1)) * season, zeta=Exponential()),
         "rational": bk.LSSVR(K.RationalQuadratic([1.0, 9.0], Flat(0.0, 1.0)), innovations=tails),
         "converted": bk.LSSVR(1.0 * theirs.RBF() + theirs.DotProduct() ** 2 + theirs.WhiteKernel()),
+        "integrated": bk.LSSVR(sigma=1.5, inference="integrated"),
         "noise_priors": bk.HeteroskedasticLSSVR(noise_basis=2, beta=stats.norm(0, 0.1), tau=0.1),
     }
     recipe = bk.Forecaster(kernel=K.RBF(inputs="lag_2") + K.Linear(), inputs=bk.inputs.Lags([1, 2]))

@@ -96,7 +96,7 @@ def main() -> bool:
             print_target("time over scikit-learn's", own.median / peer.median, at_most=1),
         ]
     # The search was settled on the seeds below these.
-    gaps = np.array([shortfall(seed) for seed in range(2 * CASES, 3 * CASES)])
+    gaps = np.array([shortfall(seed) for seed in range(3 * CASES, 4 * CASES)])
     print(f"{STARTS} random starts find a higher peak, by these nats: {gaps[gaps > 0.1].round(2)}")
     return all(held)
 

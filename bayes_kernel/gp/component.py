@@ -18,6 +18,7 @@ from bayes_kernel.gp.algebra.ops import (
     INTERPRETED,
     DensityOp,
     MatrixProduct,
+    distribution,
     is_random,
     with_numpy_products,
 )
@@ -82,7 +83,8 @@ class LSSVM:
             require_memory(_MATRICES * n**2, f"A Gaussian process on {n:,} rows", "Use fewer rows.")
         self._data, self._predictors = (X, y, sigma), {}
         observed = y.data if isinstance(y, pt.TensorConstant) else y
-        return pm.CustomDist(
+        return distribution(
+            "LSSVM",
             name,
             y.mean(),
             self._mean(X),

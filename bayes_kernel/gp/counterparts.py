@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pymc.gp import cov
 
 from bayes_kernel import innovations, kernels, priors
-from bayes_kernel.gp.algebra.ops import constant
+from bayes_kernel.gp.algebra.ops import constant, distribution
 
 _ROOT_2 = np.sqrt(2)
 
@@ -82,7 +82,7 @@ def variable(
     if np.isfinite(prior.box[0]) and not options:
         options = {"transform": pm.distributions.transforms.Interval(*prior.box)}
     methods = {"logp": logp, "random": random, "support_point": support_point}
-    return pm.CustomDist(name, anchor, shape=shape, dims=dims, **methods, **options)
+    return distribution("GivenPrior", name, anchor, shape=shape, dims=dims, **methods, **options)
 
 
 def _spline_density(prior: Any, t: Any) -> Any:

@@ -14,6 +14,8 @@ from bayes_kernel.priors import Flat, hyperparameter
 _LARGEST_DECAY = 70.0
 # The periodogram: its rows, its frequencies for each cycle over the data, and the peaks taken.
 _PERIODOGRAM_ROWS, _OVERSAMPLING, _MOST_FREQUENCIES, _PERIODS = 2000, 8, 8000, 4
+# A stiff trend keeps a long season, and a supple one uncovers a faint season on a slow wave.
+_TREND_DEGREES = 3, 8
 
 
 class RBF(Profile):
@@ -129,22 +131,27 @@ class Periodic(RBF):
         rows = spread_rows(len(y), _PERIODOGRAM_ROWS)
         X, y = X[rows] - X[rows].mean(axis=0), y[rows]
         unit = X / (np.abs(X).max(axis=0) + 1e-300)
-        trend = np.hstack([unit**power for power in range(4)])
-        rest = y - trend @ np.linalg.lstsq(trend, y, rcond=None)[0]
+        trends = [np.hstack([unit**k for k in range(degree + 1)]) for degree in _TREND_DEGREES]
+        rests = np.array([y - T @ np.linalg.lstsq(T, y, rcond=None)[0] for T in trends])
         lowest, highest = np.exp(-ends[1]), np.exp(-ends[0])
         count = np.ceil(_OVERSAMPLING * (highest - lowest) * np.ptp(X, axis=0).max())
         frequencies = np.linspace(lowest, highest, int(np.clip(count, 3, _MOST_FREQUENCIES)))
-        power = np.zeros(len(frequencies))
+        power = np.zeros((len(rests), len(frequencies)))
         for block in row_blocks(len(frequencies), len(y)):
             for x in X.T:
-                waves = np.exp(2j * np.pi * np.outer(frequencies[block], x))
-                power[block] += np.abs(waves @ rest) ** 2
-        padded = np.pad(power, 1)
-        peaks = np.flatnonzero((power >= padded[:-2]) & (power >= padded[2:]))
+                waves = np.exp(2j * np.pi * np.outer(x, frequencies[block]))
+                power[:, block] += np.abs(rests @ waves) ** 2
         # A wandering level has its power at low frequencies, so peaks are also ranked without that.
-        ranked = [np.argsort(-(power * frequencies**tilt)[peaks])[:_PERIODS] for tilt in (0, 2)]
-        best = frequencies[peaks[np.column_stack(ranked).ravel()]]
+        ranked = [_peaks(each) for each in power] + [_peaks(power[0], frequencies**2)]
+        best = frequencies[np.column_stack([np.resize(r, _PERIODS) for r in ranked]).ravel()]
         # The strongest line may be a harmonic of the season, and a long one went with the trend.
         long = np.ptp(X, axis=0).max() * np.array([0.6, 1.0, 2.0])
         periods = dict.fromkeys(np.r_[1 / best, np.arange(2, 4) / best[0], long].tolist())
         return np.clip(np.log(list(periods)), *ends)
+
+
+def _peaks(power: Array, tilt: Array | float = 1.0) -> Array:
+    """The positions of the local maxima, from the highest after `tilt`."""
+    padded = np.pad(power, 1)
+    peaks = np.flatnonzero((power >= padded[:-2]) & (power >= padded[2:]))
+    return peaks[np.argsort(-(power * tilt)[peaks])]

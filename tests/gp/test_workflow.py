@@ -62,7 +62,7 @@ def rich():
 )
 def test_a_model_draws_as_a_graph_and_gives_prior_draws_about_the_datas_mean(model):
     model = model.fit(X, Y).model_
-    assert "zeta" in pm.model_to_graphviz(model).source
+    assert "~\nLSSVM" in pm.model_to_graphviz(model).source
     draws = prior_draws(model, 5)
     assert_array_equal(draws["observation"], DATES)
     assert_allclose(draws.mean("observation"), Y.mean(), atol=1e-6 * float(draws.std()))

@@ -133,3 +133,12 @@ def test_mauna_loa():
     assert np.abs(model.predict(later) - outcomes).max() < 5
     check = bk.crosscheck(model)
     assert check.passed, check
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_faint_season_on_a_slow_wave_is_found(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(0, 10, 120)
+    y = np.sin(x) + 0.25 * np.sin(2 * np.pi * x / 0.7) + 0.2 * rng.normal(size=120)
+    model = bk.LSSVR(K.RBF() + K.Periodic()).fit(x[:, None], y)
+    assert model.summary()["periodic_period"] == pytest.approx(0.7, abs=0.02)

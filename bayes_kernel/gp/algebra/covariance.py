@@ -10,7 +10,7 @@ import pymc as pm
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.gp.algebra.fixed_size import Features
 from bayes_kernel.gp.algebra.likelihood import Fit, system_of
-from bayes_kernel.gp.algebra.ops import DensityOp, constant
+from bayes_kernel.gp.algebra.ops import DensityOp, constant, distribution
 from bayes_kernel.gp.algebra.simulation import about_mean, normal_draw
 from bayes_kernel.innovations import Innovation
 from bayes_kernel.kernels import Kernel
@@ -48,7 +48,8 @@ class KernelCovariance(pm.gp.cov.BaseCovariance):
         given |= {name: noise.values[name] for name in noise.innovation.declared()}
         likelihood = _Likelihood(self, noise.innovation, X, tuple(given))
         signature = ",".join(f"({name})" if value.ndim else "()" for name, value in given.items())
-        return pm.CustomDist(
+        return distribution(
+            "LSSVM",
             name,
             constant(y.mean()),
             noise.log_variance,

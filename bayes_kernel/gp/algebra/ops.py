@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.abstract import MeasurableOp
 from pytensor.compile.mode import Mode
@@ -106,3 +107,10 @@ def _call_from_numba(op: Op, node: Apply, **kwargs: Any) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Numba will use object mode")
         return generate_fallback_impl(op, node, **kwargs)
+
+
+def distribution(title: str, name: str, *parameters: Any, **options: Any) -> Any:
+    """A `pm.CustomDist` that a graph shows as `title`. Its draws also call back into Python."""
+    # They are compiled inside the user's own call, so the filter has to stay.
+    warnings.filterwarnings("ignore", f"Numba will use object mode to run {title}_rv")
+    return pm.CustomDist(name, *parameters, **{"class_name": title} | options)

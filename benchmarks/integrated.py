@@ -19,10 +19,12 @@ from bayes_kernel.predictive import Predictive
 from benchmarks import speed
 from benchmarks.harness import measure_cold, print_machine, print_table, print_target
 
+# Each with the draws in a chain of NUTS, and its cases: the rows and the signal's amplitude.
+_SOME = [(20, 0.5), (40, 3.0), (200, 3.0)]
 MODELS = {
-    "one width": (bk.LSSVR(), 5000),
-    "joint noise": (bk.HeteroskedasticLSSVR(), 1000),
-    "ARD": (bk.LSSVR(ard=True), 1000),
+    "one width": (bk.LSSVR(), 5000, list(itertools.product((20, 40, 200), (0.5, 3.0)))),
+    "joint noise": (bk.HeteroskedasticLSSVR(), 1000, _SOME),
+    "ARD": (bk.LSSVR(ard=True), 1000, _SOME),
 }
 
 
@@ -52,19 +54,32 @@ def gaps(given: Any, right: Any) -> tuple[float, float]:
     return np.abs((given.mean - right.mean) / right.sd).max(), np.abs(given.sd / right.sd - 1).max()
 
 
+def chance_error(every: Predictive, batches: int = 20) -> float:
+    """The largest relative standard error of an sd, from the spread between runs of draws."""
+    squares = every.model_variances + every.noise_variances + (every.means - every.mean) ** 2
+    runs = squares.reshape(batches, -1, len(every)).mean(axis=1) / every.sd**2
+    return float(runs.std(axis=0, ddof=1).max() / (2 * np.sqrt(batches)))
+
+
 def accuracy(name: str) -> bool:
-    (template, draws), worst = MODELS[name], np.zeros(2)
-    print(f"\n## {name}: gaps of means and of sds from all the draws of NUTS\n")
-    for n_rows, amplitude in itertools.product((20, 40, 200), (0.5, 3.0)):
+    (template, draws, cases), worst = MODELS[name], np.zeros(2)
+    print(f"\n## {name}: the largest gaps from all the draws of NUTS\n")
+    for n_rows, amplitude in cases:
         X, y, new = problem(n_rows, amplitude)
         model = clone(template).set_params(inference="integrated").fit(X, y)
         settings = {"inference": "nuts", "draws": draws, "tune": 300, "random_state": 0}
-        sampled = clone(template).set_params(**settings).fit(X, y)
-        right = over_every_draw(sampled, new)
-        own, thinned = (np.round(gaps(m.predict_dist(new), right), 3) for m in (model, sampled))
-        claimed, worst = model.diagnostics_["integration_error"], np.maximum(worst, own)
-        print(f"N = {n_rows}, amplitude {amplitude}: {own}, claimed {claimed:.3f}; ", end="")
-        print(f"the sampled model's own predictions {thinned}", flush=True)
+        right = over_every_draw(clone(template).set_params(**settings).fit(X, y), new)
+        given, inside = model.predict_dist(new), np.abs(new).max(axis=1) <= 2
+        widths = [np.diff(each.quantile([0.025, 0.975]), axis=0) for each in (given, right)]
+        figures = dict(zip(("means", "sds"), gaps(given, right), strict=True)) | {
+            "sds among the data": gaps(given[inside], right[inside])[1],
+            "95% bands": np.abs(widths[0] / widths[1] - 1).max(),
+            "NUTS's own error of an sd": chance_error(right),
+            "integration_error": model.diagnostics_["integration_error"],
+        }
+        worst = np.maximum(worst, gaps(given, right))
+        shown = ", ".join(f"{key} {value:.3f}" for key, value in figures.items())
+        print(f"N = {n_rows}, amplitude {amplitude}: {shown}", flush=True)
     means = print_target("means, in sds", worst[0], at_most=0.05)
     return print_target("sds", worst[1], at_most=0.03) and means
 

@@ -36,7 +36,7 @@ class Group:
 @dataclass(frozen=True, eq=False)
 class Condensed:
     """Errors are those of a mean, in predictive sds, and relative errors of an sd. They are the
-    largest at some training rows and at some three times as far from the centre."""
+    largest at some training rows and at some far outside them, where the noise is left out."""
 
     sample: WeightedDraws
     groups: list[Group]
@@ -79,8 +79,10 @@ class _Cells:
         self.scale = variables["zeta"].index if scaling and "zeta" in variables else None
         self.axes = problem.positions([*kernel.hyperparameters(), *(() if scaling else ["zeta"])])
         self.probed = spread_rows(len(problem.y), _PROBES)
-        rows = problem.X[self.probed]
-        self.probes = np.vstack([rows, 3 * rows - 2 * problem.X.mean(axis=0)])
+        rows, middle = problem.X[self.probed], problem.X.mean(axis=0)
+        # Each of the first inputs alone, far out on either side.
+        alone = np.eye(min(len(middle), _PROBES // 2), len(middle)) * 4 * problem.X.std(axis=0)
+        self.probes = np.vstack([rows, 3 * rows - 2 * middle, middle + alone, middle - alone])
 
     def noise_spread(self, groups: list[Group]) -> float:
         """Half the noise variance's relative sd between draws, at the row where it is largest."""
@@ -100,8 +102,8 @@ class _Cells:
         while True:
             mean, variance = _mixed(leaves, np.array([leaf.weight for leaf in leaves]))
             moves = np.array([leaf.last_move(mean, variance) for leaf in leaves])
-            error = np.abs(moves).sum(axis=0)
-            urgency = np.abs(moves).max(axis=(1, 2)) * [leaf.extent > 0 for leaf in leaves]
+            error = moves.sum(axis=0)
+            urgency = moves.max(axis=(1, 2))
             if len(leaves) >= most or error.max() < _TOLERANCE or not urgency.any():
                 return leaves, error
             count = min(len(leaves) // 8, most - len(leaves), np.count_nonzero(urgency))
@@ -178,11 +180,17 @@ class _Cell:
         return np.array([gap, (gap**2 + self.moments[1] / variance - 1) / 2])
 
     def last_move(self, mean: Array, variance: Array) -> Array:
-        """Its share of what the cut that made it changed. A cell of one point has no error."""
-        if self.parent is None or not self.extent:
-            return np.zeros((2, len(mean)))
-        after = sum(half.weight * half.effect(mean, variance) for half in self.parent.children)
-        return (after - self.parent.weight * self.parent.effect(mean, variance)) / 2
+        """Its share of what the cut that made it changed. A cell of one point has no error.
+
+        That cut may have run the way in which nothing changes, so the one before counts too.
+        """
+        moves, cell = np.zeros((2, 2, len(mean))), self.parent if self.extent else None
+        for back, share in enumerate((1 / 2, 1 / 8)):
+            if cell is not None:
+                after = sum(half.weight * half.effect(mean, variance) for half in cell.children)
+                moves[back] = share * np.abs(after - cell.weight * cell.effect(mean, variance))
+                cell = cell.parent
+        return moves.max(axis=0)
 
     def group(self, count: int, rng: np.random.Generator) -> Group:
         """With `count` of its draws, moved so that they keep its means and variances."""

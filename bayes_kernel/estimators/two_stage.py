@@ -158,9 +158,9 @@ class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
         own = pd.Series(rows | {"floored_rows": self.n_floored_}, dtype=object)
         return pd.concat([self.estimator_.summary(), volatility, own])
 
-    def components(self, X: Any) -> list[Predictive]:
+    def components(self, X: Any, *, centred: bool = False) -> list[Predictive]:
         """Each term's part of the mean."""
-        return self.estimator_.components(checked_inputs(self, X))
+        return self.estimator_.components(checked_inputs(self, X), centred=centred)
 
     def sample_function(self, X: Any, n: int, random_state: Seed = None) -> Array:
         """Shape (n, rows): joint draws of the mean."""

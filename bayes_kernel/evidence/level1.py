@@ -1,7 +1,9 @@
 """Level 1: the support values, the bias and the predictive distribution, given μ, ζ and σ."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from bayes_kernel.evidence.systems.fixed_size import Features, FixedSizeSystem
 from bayes_kernel.evidence.systems.protocol import Fit, System
 from bayes_kernel.innovations import Innovation
 from bayes_kernel.innovations.laws import Laws
+from bayes_kernel.kernels.covariance import Covariance
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Hyperparameters, Problem
 
@@ -109,9 +112,14 @@ class Solution:
         cross = self._cross(X)
         return cross @ self.fit.coefficients + self.bias, self.system.model_covariance(X, cross)
 
-    def term_moments(self, X: Array) -> Array:
-        """The same of each term's part of f(x), without the bias: shape (2, terms, rows)."""
-        terms = self.system.covariance.by_term()
+    def term_moments(self, X: Array, centred: bool = False) -> Array:
+        """The same of each term's part of f(x), without the bias: shape (2, terms, rows).
+
+        A `centred` part is less its own mean over the rows of X.
+        """
+        terms: Sequence[Any] = self.system.covariance.by_term()
+        if centred:
+            terms = [_Centred(term, X, self.system.anchors) for term in terms]
         moments = np.empty((2, len(terms), len(X)))
         for j, term in enumerate(terms):
             for rows in row_blocks(len(X), len(self.system.anchors), 1 << 21):
@@ -121,6 +129,27 @@ class Solution:
 
     def _cross(self, X: Array) -> Array:
         return self.system.covariance(X, self.system.anchors)
+
+
+class _Centred:
+    """Stands in for the covariance of f(x) − mean f(`rows`), with itself and with the anchors."""
+
+    def __init__(self, term: Covariance, rows: Array, anchors: Array) -> None:
+        self._term, self._rows = term, rows
+        self._with_anchors, self._with_itself = (
+            self._with_mean(anchors),
+            self._with_mean(rows).mean(),
+        )
+
+    def __call__(self, X: Array, anchors: Array) -> Array:
+        return self._term(X, anchors) - self._with_anchors
+
+    def diagonal(self, X: Array) -> Array:
+        return self._term.diagonal(X) - 2 * self._with_mean(X) + self._with_itself
+
+    def _with_mean(self, X: Array) -> Array:
+        blocks = row_blocks(len(X), len(self._rows), 1 << 21)
+        return np.concatenate([self._term(X[block], self._rows).mean(axis=1) for block in blocks])
 
 
 def solve(problem: Problem, point: Hyperparameters, *, solver: str = "direct") -> Solution:

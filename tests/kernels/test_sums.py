@@ -57,7 +57,11 @@ def test_a_component_is_the_conditional_distribution_of_its_term(settings):
     weights = np.linalg.solve(kernel(x) + np.eye(70) / 20 + 1e7, cross.T)
     second = model.components(new)[1]
     assert_allclose(second.mean, Y @ weights, atol=1e-5)
-    assert_allclose(second.sd**2, 0.5 - (cross.T * weights).sum(axis=0), atol=1e-5)
+    covariance = rbf(new[:, :1], new[:, :1], 3.0) * rbf(new, new, 1.0) / 2 - cross @ weights
+    assert_allclose(second.sd**2, np.diag(covariance), atol=1e-5)
+    centred, centring = model.components(new, centred=True)[1], np.eye(5) - 1 / 5
+    assert_allclose(centred.mean, centring @ second.mean, atol=1e-5)
+    assert_allclose(centred.sd**2, np.diag(centring @ covariance @ centring), atol=1e-5)
 
 
 def test_the_components_of_an_unscaled_line_vanish_at_the_origin():

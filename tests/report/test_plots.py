@@ -251,7 +251,7 @@ def test_function_draws_and_components_are_those_of_the_model():
     np.testing.assert_allclose(drawn, model.sample_function(rows, 3, 1), atol=1e-4)
     ax = report.plot_components(model, "$a$")
     total = line(ax, "1. RBF").get_ydata() + line(ax, "2. Linear").get_ydata()
-    np.testing.assert_allclose(total + model.intercept_, model.predict(rows))
+    np.testing.assert_allclose(total + model.predict(rows).mean(), model.predict(rows))
     assert "Components along $a$" in drawn_texts(ax)
     with pytest.raises(SettingError, match="has no sample_function"):
         report.plot_functions(LinearRegression().fit(X, y), X=X)

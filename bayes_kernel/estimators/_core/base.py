@@ -246,10 +246,13 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         """The distribution of each training target given the others, at the MAP point."""
         return self._factorised_solution().leave_one_out()
 
-    def components(self, X: Any) -> list[Predictive]:
-        """Each term's part of f, without bias or noise. With `intercept_` they sum to `predict`."""
+    def components(self, X: Any, *, centred: bool = False) -> list[Predictive]:
+        """Each term's part of f, without bias or noise. With `intercept_` they sum to `predict`.
+
+        `centred` takes from each its own mean over the rows of X, which the data hardly determine.
+        """
         X = checked_inputs(self, X)
-        return self._predictor.components(self.scaling_(X) - self._origin)
+        return self._predictor.components(self.scaling_(X) - self._origin, centred)
 
     def sample_function(self, X: Any, n: int, random_state: Seed = None) -> Array:
         """Shape (n, rows): joint draws of f + b, over any posterior of the hyperparameters."""

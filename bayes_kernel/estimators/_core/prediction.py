@@ -84,14 +84,14 @@ class Predictor:
         return mean, sd
 
     @one_thread_pool()
-    def components(self, scaled: Array) -> list[Predictive]:
+    def components(self, scaled: Array, centred: bool) -> list[Predictive]:
         """Each term's part of f. A draw's bias differs from that at the MAP point, and its terms
         share the difference as far as each can pass for a constant."""
         sample = self.at_map.problem.X[spread_rows(len(self.at_map.problem.y), 200)]
         each = []
         for solution in self.solutions():
-            moments = solution.term_moments(scaled)
-            if gap := solution.bias - self.at_map.bias:
+            moments = solution.term_moments(scaled, centred)
+            if not centred and (gap := solution.bias - self.at_map.bias):
                 terms = solution.system.covariance.by_term()
                 shares = np.array([abs(term(sample, sample).mean()) + 1e-300 for term in terms])
                 moments[0] += gap * shares[:, None] / shares.sum()

@@ -93,7 +93,7 @@ class ModelAverage(Wrapper):
             model.update(self._taken(X, positions), y, **self._noise_for(model, X, noise))
         return self
 
-    def components(self, X: Any) -> list[Predictive]:
+    def components(self, X: Any, *, centred: bool = False) -> list[Predictive]:
         raise SettingError("An average has no terms of its own. Ask one of its estimators_.")
 
     @property

@@ -41,9 +41,9 @@ class Wrapper(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
         """The predictive distribution of new targets."""
         return self._distribution(checked_inputs(self, X), noise)
 
-    def components(self, X: Any) -> list[Predictive]:
+    def components(self, X: Any, *, centred: bool = False) -> list[Predictive]:
         """Each term's part of the mean."""
-        return self.estimator_.components(self._named(checked_inputs(self, X)))
+        return self.estimator_.components(self._named(checked_inputs(self, X)), centred=centred)
 
     def sample_function(self, X: Any, n: int, random_state: Seed = None) -> Array:
         """Shape (n, rows): joint draws of the mean."""

@@ -19,7 +19,7 @@ from bayes_kernel.problem import Problem
 
 _MOST_CUT_DIMENSIONS = 3
 # Cutting stops at this error, in predictive sds.
-_TOLERANCE = 0.004
+_TOLERANCE, _NOISE_TOLERANCE = 0.004, 0.005
 _PROBES, _DRAWS = 16, 256
 
 
@@ -59,14 +59,21 @@ def condensed(
         leaves, moved = cells.refined(*counts)
         each = max(_DRAWS // len(leaves), 4 if len(leaves) <= _DRAWS else 2)
         groups = [leaf.group(each, rng) for leaf in leaves]
+        # Only chance keeps the draws of a noise model typical, so they may need to be more.
+        needed = (cells.noise_spread(groups) / _NOISE_TOLERANCE) ** 2 * (problem.noise is not None)
+        if (more := int(min(needed, 4 * counts[1]) / len(leaves))) > each:
+            groups = [leaf.group(more, rng) for leaf in leaves]
     else:
         # Single draws gain less from their number than cells do.
         leaves = cells.chosen(min(counts[1], max(counts[1] // 2, _DRAWS)), rng)
         groups = [Group(1 / len(leaves), c.centre, c.centre[None], np.ones(1)) for c in leaves]
     weights = np.array([group.weight for group in groups])
     by_kernel = np.tensordot(weights, _effects(leaves, weights) ** 2, 1).max()
-    spread = float(np.sqrt(max(by_kernel, cells.noise_spread(groups) ** 2)))
-    own_error = moved.max() if is_cut else spread / np.sqrt(len(leaves))
+    by_noise, count = cells.noise_spread(groups), len(groups) * len(groups[0].theta)
+    spread = float(max(np.sqrt(by_kernel), by_noise))
+    own_error = spread / np.sqrt(count)
+    if is_cut:
+        own_error = max(moved.max(), (problem.noise is not None) * by_noise / np.sqrt(count))
     return Condensed(sample, groups, float(own_error), spread)
 
 
@@ -78,6 +85,7 @@ class _Cells:
         scaling = all(name in variables and variables[name].relative for name in kernel.amplitudes)
         self.scale = variables["zeta"].index if scaling and "zeta" in variables else None
         self.axes = problem.positions([*kernel.hyperparameters(), *(() if scaling else ["zeta"])])
+        self.of_noise = problem.positions(problem.noise.sizes if problem.noise else ())
         self.probed = spread_rows(len(problem.y), _PROBES)
         rows, middle = problem.X[self.probed], problem.X.mean(axis=0)
         # Each of the first inputs alone, far out on either side.
@@ -193,12 +201,15 @@ class _Cell:
         return moves.max(axis=0)
 
     def group(self, count: int, rng: np.random.Generator) -> Group:
-        """With `count` of its draws, moved so that they keep its means and variances."""
+        """With `count` of its draws, moved so that they keep its means and its spread."""
         values = np.column_stack([self._gaps, self._own_scale])
         chosen = values[_evenly(self.shares, self._own_scale, count, rng)]
         chosen -= chosen.mean(axis=0)
         seen, true = chosen.std(axis=0), np.sqrt(self.shares @ values**2)
-        chosen *= np.divide(true, seen, out=np.zeros(len(true)), where=seen > 1e-9 * true)
+        factors = np.divide(true, seen, out=np.zeros(len(true)), where=seen > 1e-9 * true)
+        # A factor for each of a noise model's coordinates would flatten their tails and ties.
+        factors[self.cells.of_noise] = np.sqrt(count / (count - 1))
+        chosen *= factors
         return Group(self.weight, self.centre, self.centre + chosen[:, :-1], np.exp(-chosen[:, -1]))
 
 

@@ -142,13 +142,13 @@ class Analysis:
         rows = rows_along(self.inputs, which)
         return band(self._predict(rows), rows.index)
 
-    def _along(self, method: str, which: str | int, *arguments: Any) -> tuple[pd.Index, Any]:
+    def _along(self, method: str, which: str | int, **options: Any) -> tuple[pd.Index, Any]:
         """The values of one input, and what a method of the regressor gives along them."""
         rows, regressor = rows_along(self.inputs, which, _FINE_POINTS), self._regressor
         if not hasattr(regressor, method):
             raise SettingError(f"A {type(regressor).__name__} has no {method}. Pass an LS-SVM.")
         given = rows if hasattr(regressor, "feature_names_in_") else rows.to_numpy()
-        return rows.index, getattr(regressor, method)(given, *arguments)
+        return rows.index, getattr(regressor, method)(given, **options)
 
     @property
     def _regressor(self) -> Any:

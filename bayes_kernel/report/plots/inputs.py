@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -50,7 +49,7 @@ def plot_functions(
 ) -> Axes:
     """`n` draws of `sample_function` along one input, with the others at their medians."""
     analysis = Analysis.of(model, X=X)
-    grid, draws = analysis._along("sample_function", input, n, random_state)
+    grid, draws = analysis._along("sample_function", input, n=n, random_state=random_state)
     ax = axes(ax)
     ax.plot(grid, draws.T, color=BLUE, linewidth=0.9, alpha=min(0.15 + 5 / n, 1.0))
     return _marked(ax, analysis, grid, "Draws of the function along", "f + b")
@@ -59,20 +58,15 @@ def plot_functions(
 def plot_components(
     model: Any, input: str | int = 0, ax: Axes | None = None, *, X: Any = None
 ) -> Axes:
-    """Each term's part of the mean along one input, with its 95% band."""
+    """Each term's part of the mean along one input, about its own average, with its 95% band."""
     analysis = Analysis.of(model, X=X)
-    grid, parts = analysis._along("components", input)
+    grid, parts = analysis._along("components", input, centred=True)
     kernel, ax = analysis.posterior.problem.kernel, axes(ax)
     curves = [band(part, grid) for part in parts]
     for position, (term, curve) in enumerate(zip(kernel.terms, curves, strict=True)):
         name = " × ".join(type(kernel.factors[k]).__name__ for k in term)
         _band(ax, curve, colour(position), f"{position + 1}. {name}")
-    # A wide term trades its level with the bias, and its band would flatten all the curves.
-    means = [curve["mean"] for curve in curves]
-    if reach := np.ptp(means) / 2:
-        low, high = ax.get_ylim()
-        ax.set_ylim(max(low, np.min(means) - reach), min(high, np.max(means) + reach))
-    return _marked(ax, analysis, grid, "Components along", "part of the mean", legend=4)
+    return _marked(ax, analysis, grid, "Components along", "centred part of the mean", legend=4)
 
 
 def _band(ax: Axes, curve: pd.DataFrame, shade: str, name: str | None = None) -> None:

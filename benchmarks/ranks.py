@@ -85,7 +85,7 @@ def draw(tables: dict[tuple[str, str], pd.DataFrame], path: Path) -> None:
                 ax.set_visible(False)
                 continue
             ax.axhspan(low, high, color="#e3e8ee")
-            ax.hist(table[name], BINS, (0, 1), histtype="step", color="#1f63b0", linewidth=1.6)
+            ax.hist(table[name], BINS, range=(0, 1), histtype="step", color="#1f63b0", lw=1.6)
             ax.set(title=name, xlim=(0, 1), ylim=(0, 1.3 * high), xticks=[0, 1], yticks=[])
         row[0].set_ylabel(f"{inference}, {noise}\n{len(table):,} simulations")
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -137,9 +137,11 @@ def test_a_summary_says_when_the_point_is_not_enough():
     assert advice(30, **INTEGRATED) is advice(30, mu=1, zeta=9, sigma=2) is None
 
 
-@pytest.mark.filterwarnings("ignore::bayes_kernel.errors.SamplingWarning")
-def test_more_draws_lessen_the_error_in_many_dimensions():
+def test_four_times_the_draws_halve_the_error_in_many_dimensions():
+    # On a dozen rows and flat priors, rare draws decide the error, and more draws find rarer ones.
+    model = bk.LSSVR(ard=True, sigma=stats.lognorm(0.5, scale=2), **INTEGRATED)
     usual, finer = (
-        bk.LSSVR(ard=True, draws=count, **INTEGRATED).fit(*wave(12, 3)) for count in (1000, 4000)
+        model.set_params(draws=count).fit(*wave(40, 3)).diagnostics_["integration_error"]
+        for count in (1000, 4000)
     )
-    assert finer.diagnostics_["integration_error"] < 0.7 * usual.diagnostics_["integration_error"]
+    assert finer == pytest.approx(usual / 2, rel=0.2)

@@ -26,6 +26,15 @@ def spread_rows(n_rows: int, count: int) -> Array:
     return np.linspace(0, n_rows - 1, min(count, n_rows)).round().astype(np.intp)
 
 
+def resampled(weights: Array, count: int, start: float = 0.5) -> Array:
+    """Systematic resampling: `count` rising positions, each as often as its weight says.
+
+    The weights sum to 1, and `start` lies between 0 and 1.
+    """
+    places = np.cumsum(weights).searchsorted((np.arange(count) + start) / count)
+    return np.minimum(places, len(weights) - 1)
+
+
 def generator(seed: Seed) -> np.random.Generator:
     """A NumPy generator from any of the seeds that scikit-learn or NumPy accept."""
     if isinstance(seed, np.random.RandomState):

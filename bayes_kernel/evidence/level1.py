@@ -23,6 +23,8 @@ from bayes_kernel.problem import Hyperparameters, Problem
 _MODE_TOLERANCE, _MODE_ENOUGH = 1e-10, 1e-3
 _MODE_ITERATIONS = 500
 _MODE_MEMORY = 6
+# Doubles that the Cholesky factors of one model's posterior should stay within.
+_FACTOR_BUDGET = 1 << 26
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +164,12 @@ def solve(problem: Problem, point: Hyperparameters, *, solver: str = "direct") -
     if not innovation.conjugate:
         targets, fit, at_mode = _mode(system, fit, problem.y, variance, working, innovation)
     return Solution(problem, point, innovation, system, fit, variance, working, targets, at_mode)
+
+
+def affordable_solutions(problem: Problem) -> int:
+    """How many may be kept in memory together."""
+    anchors = problem.y if problem.landmarks is None else problem.landmarks
+    return _FACTOR_BUDGET // (len(problem.y) * len(anchors))
 
 
 def _system(

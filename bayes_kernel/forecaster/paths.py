@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.arrays import Array, resampled
 from bayes_kernel.errors import ExplosivePathWarning
 from bayes_kernel.innovations.laws import Laws
 from bayes_kernel.inputs.paths import Paths
@@ -72,8 +72,7 @@ def simulate(
 
 def _laws_by_path(step: Predictive) -> Laws:
     """A path has the mean and the variances of its mixture, and the law of one component."""
-    paths = np.arange(len(step))
-    return step._laws[np.cumsum(step.weights).searchsorted((paths + 0.5) / len(paths)), paths]
+    return step._laws[resampled(step.weights, len(step)), np.arange(len(step))]
 
 
 def _stratified(count: int, rng: np.random.Generator) -> Array:

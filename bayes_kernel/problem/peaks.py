@@ -17,6 +17,7 @@ _FEWEST_ROWS, _MOST_ROWS = 200, 600
 _STARTS_A_SHAPE, _CLIMBED_A_SHAPE, _FIRST_STEPS, _FINISHED = 12, 1.5, 5, 2
 # A term starts this far above the least γ of its prior, where it has 0.01 parameters.
 _FAINT, _STRONG = 6.0, 15.0
+# Of a period's likeliest values, this many get starts of their own.
 _PINNED = 3
 _ROUNDS, _MOVE_STEPS, _FINISHED_MOVES, _WORTH_A_ROUND = 3, 2, 2, 0.1
 # A climb that is this close to a peak in every coordinate, and below it, will end there.

@@ -1,5 +1,6 @@
 """Predictions averaged over the hyperparameters in closed form."""
 
+import copy
 import itertools
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import special, stats
 
 import bayes_kernel as bk
 from bayes_kernel.errors import SamplingWarning, SettingError
+from bayes_kernel.estimators._core import prediction
 from bayes_kernel.predictive import Predictive
 from benchmarks import integrated
 from tests.cases import garch_prices, rbf, wave
@@ -145,3 +147,15 @@ def test_four_times_the_draws_halve_the_error_in_many_dimensions():
         for count in (1000, 4000)
     )
     assert finer == pytest.approx(usual / 2, rel=0.2)
+
+
+def test_predictions_reuse_the_factors_of_the_fit_but_not_after_an_update(monkeypatch):
+    X, y, new = integrated.problem(40, 3.0)
+    model = bk.LSSVR(**INTEGRATED).fit(X, y)
+    afresh = copy.deepcopy(model)
+    with monkeypatch.context() as patch:
+        patch.setattr(prediction, "solve", None)
+        reused = model.predict_dist(new)
+    assert_allclose(reused.sd, afresh.predict_dist(new).sd, rtol=1e-10)
+    moved = bk.LSSVR(**INTEGRATED).fit(X, y).update(X, y + 5)
+    assert_allclose(moved.predict(new), reused.mean + 5, rtol=1e-8)

@@ -81,6 +81,8 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
             self.diagnostics_["approximation_error"] = share
         self._cache = {"inferred": inferred.solution}
         self._solve_level1(level1, rows)
+        if level1 is None:
+            self._cache["groups"] = inferred.solved
 
     @one_thread_pool()
     def _solve_level1(self, problem: Problem | None, rows: Rows) -> None:
@@ -186,7 +188,10 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
     @property
     def _predictor(self) -> Predictor:
         parts = self.draws_, self.scaling_, self.diagnostics_.get("variance_factor", 1.0)
-        return self._cached("predictor", lambda: Predictor(self.problem_, self.solution_, *parts))
+        solved = self._cache.get("groups")
+        return self._cached(
+            "predictor", lambda: Predictor(self.problem_, self.solution_, *parts, solved)
+        )
 
     @property
     def mu_(self) -> Any:

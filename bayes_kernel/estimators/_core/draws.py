@@ -1,16 +1,15 @@
 """The posterior draws that predictions are averaged over."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.arrays import Array, resampled
 from bayes_kernel.evidence.integration.cubature import Group
+from bayes_kernel.evidence.level1 import affordable_solutions
 from bayes_kernel.problem import Problem
-
-# Doubles that the groups' Cholesky factors should stay within.
-FACTOR_BUDGET = 1 << 26
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +28,16 @@ class Draws:
     scales: Any = None  # (draws,)
 
     def __post_init__(self) -> None:
-        count, groups = len(self.theta), range(self.group[-1] + 1)
-        defaults = {
-            "weights": np.full(count, 1 / count),
-            "centres": np.array([self.theta[self.group == g].mean(axis=0) for g in groups]),
-            "scales": np.ones(count),
-        }
-        for name in (name for name in defaults if getattr(self, name) is None):
-            object.__setattr__(self, name, defaults[name])
+        count = len(self.theta)
+        if self.centres is None:
+            means = [self.theta[self.group == g].mean(axis=0) for g in range(self.group[-1] + 1)]
+            object.__setattr__(self, "centres", np.array(means))
+        for name, each in (("weights", 1 / count), ("scales", 1.0)):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.full(count, each))
 
     @classmethod
-    def of(cls, groups: list[Group]) -> "Draws":
+    def of(cls, groups: Sequence[Group]) -> "Draws":
         each = len(groups[0].theta)
         return cls(
             np.vstack([group.theta for group in groups]),
@@ -53,16 +51,11 @@ class Draws:
         """`count` positions of draws, each as often as its weight says."""
         if not np.ptp(self.weights):
             return np.arange(count) % len(self.weights)
-        places = np.cumsum(self.weights).searchsorted((np.arange(count) + 0.5) / count)
-        return np.minimum(places, len(self.weights) - 1)
-
-
-def factor_size(problem: Problem) -> int:
-    return len(problem.y) * len(problem.y if problem.landmarks is None else problem.landmarks)
+        return resampled(self.weights, count)
 
 
 def group_counts(problem: Problem, draws: int) -> tuple[int, int]:
     """The fewest and the most groups. Small problems can afford more."""
-    affordable = FACTOR_BUDGET // 2 // factor_size(problem)
+    affordable = affordable_solutions(problem) // 2
     most = np.clip(2 * affordable, 24, max(512, draws // 2))
     return int(np.clip(affordable // 4, 8, 64)), int(most)

@@ -1,6 +1,7 @@
 """The four routes to the hyperparameters of a problem."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from bayes_kernel._support.settings import Run, one_of
 from bayes_kernel.errors import ConvergenceWarning, SamplingWarning
 from bayes_kernel.estimators._core.draws import Draws, group_counts
 from bayes_kernel.evidence.integration.averaging import FEWEST_EFFECTIVE, averaged
-from bayes_kernel.evidence.integration.cubature import condensed
+from bayes_kernel.evidence.integration.cubature import Group, condensed
 from bayes_kernel.evidence.integration.weighted import WeightedDraws
 from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.evidence.level3 import maximise
@@ -26,8 +27,16 @@ _LARGEST_ERROR = 0.1
 class Inferred:
     solution: Solution
     diagnostics: dict[str, Any]
-    draws: Draws | None = None
+    groups: Sequence[Group] = ()
     idata: Any = None
+
+    @property
+    def draws(self) -> Draws | None:
+        return Draws.of(self.groups) if self.groups else None
+
+    @property
+    def solved(self) -> dict[int, Solution]:
+        return {k: group.solution for k, group in enumerate(self.groups) if group.solution}
 
 
 def infer(problem: Problem, estimator: Any) -> Inferred:
@@ -61,13 +70,13 @@ def infer(problem: Problem, estimator: Any) -> Inferred:
         "trouble",
     ):
         diagnostics[name] = getattr(posterior, name)
-    draws = None
+    groups = []
     if problem.n_free:
         theta = posterior.theta.reshape(-1, problem.n_free)
         every = WeightedDraws(theta, np.zeros(len(theta)))
         few = condensed(problem, every, group_counts(problem, run.draws), rng)
-        draws, diagnostics["integration_error"] = Draws.of(few.groups), few.error
-    return Inferred(solve(problem, found.point), diagnostics, draws, posterior.idata)
+        groups, diagnostics["integration_error"] = few.groups, few.error
+    return Inferred(solve(problem, found.point), diagnostics, groups, posterior.idata)
 
 
 def _integrated(problem: Problem, count: int, seed: Seed) -> Inferred:
@@ -91,9 +100,7 @@ def _integrated(problem: Problem, count: int, seed: Seed) -> Inferred:
             SamplingWarning,
             stacklevel=5,
         )
-    return Inferred(
-        peak.solution, diagnostics | {"integration_error": error}, Draws.of(found.groups)
-    )
+    return Inferred(peak.solution, diagnostics | {"integration_error": error}, found.groups)
 
 
 def _optimiser_report(converged: bool) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Predictions from a fitted model's point, or averaged over its posterior draws."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, row_blocks, spread_rows
 from bayes_kernel._support.threads import one_thread_pool
-from bayes_kernel.estimators._core.draws import FACTOR_BUDGET, Draws, factor_size
+from bayes_kernel.estimators._core.draws import Draws
 from bayes_kernel.estimators._core.inputs import Scaling
-from bayes_kernel.evidence.level1 import Solution, solve
+from bayes_kernel.evidence.level1 import Solution, affordable_solutions, solve
 from bayes_kernel.evidence.noise import variance_at
 from bayes_kernel.evidence.systems.rolling import rolling_moments
 from bayes_kernel.innovations.laws import Laws
@@ -22,7 +22,10 @@ NoiseRows = Callable[[Any], tuple[Array, NoiseDesign | None]]
 
 
 class Predictor:
-    """`at_map` is level 1 on the training rows. Every variance is multiplied by `factor`."""
+    """`at_map` is level 1 on the training rows, and `solved` the same for some groups of the draws.
+
+    Every variance is multiplied by `factor`.
+    """
 
     def __init__(
         self,
@@ -31,6 +34,7 @@ class Predictor:
         draws: Draws | None,
         scaling: Scaling,
         factor: float = 1.0,
+        solved: Mapping[int, Solution] | None = None,
     ) -> None:
         self.at_map, self.scaling, self.factor = at_map, scaling, factor
         # Each point has its own noise, and shares level 1 with its group, at their centre.
@@ -40,7 +44,7 @@ class Predictor:
             self.points, self.centres = (
                 list(map(problem.point, t)) for t in (draws.theta, draws.centres)
             )
-            self._kept = {}
+            self._kept = dict(solved or {})
         self.shares = np.bincount(self.draws.group, self.draws.weights)
         self.laws = Laws.of([problem.law(point) for point in self.points])
 
@@ -55,7 +59,7 @@ class Predictor:
     def _solution(self, group: int) -> Solution:
         problem = self.at_map.problem
         solution = self._kept.get(group) or solve(problem, self.centres[group])
-        if (group + 1) * factor_size(problem) <= FACTOR_BUDGET:
+        if len(self._kept) < affordable_solutions(problem):
             self._kept[group] = solution
         return solution
 

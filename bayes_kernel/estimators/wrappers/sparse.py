@@ -88,15 +88,18 @@ class Pruned(Wrapper):
     def _choices(self) -> dict[str, Any]:
         return {"support_vectors": len(self.support_), "loss": self.loss_}
 
+    @property
+    def _unexpected_loss(self) -> float:
+        return max(self.loss_ - self.expected_loss_, 0.0)
+
     def _adjusted(self, predictive: Predictive) -> Predictive:
-        unexpected = max(self.loss_ - self.expected_loss_, 0.0)
-        model = predictive.model_variances + unexpected * predictive.noise_variances
+        model = predictive.model_variances + self._unexpected_loss * predictive.noise_variances
         return predictive._replaced(model_variances=model)
 
     def _functions(self, X: Array, count: int, rng: np.random.Generator) -> Array:
         """With the error that pruning added, as in `_adjusted`, apart for each distinct row."""
         values, core = super()._functions(X, count, rng), layers(self)[-1]
-        variance = max(self.loss_ - self.expected_loss_, 0.0) * core._predictor.typical_noise
+        variance = self._unexpected_loss * core._predictor.typical_noise
         _, row = np.unique(X, axis=0, return_inverse=True)
         return values + np.sqrt(variance) * rng.standard_normal((count, row.max() + 1))[:, row]
 

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_kernel._support.arrays import Array, spread_rows
+from bayes_kernel._support.arrays import Array, resampled, spread_rows
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.evidence.integration.weighted import WeightedDraws
-from bayes_kernel.evidence.level1 import solve
+from bayes_kernel.evidence.level1 import Solution, affordable_solutions, solve
 from bayes_kernel.evidence.noise import variance_at
 from bayes_kernel.problem import Problem
 
@@ -31,6 +31,7 @@ class Group:
     centre: Array
     theta: Array
     scales: Array
+    solution: Solution | None = None  # if there was room to keep it
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,26 +56,40 @@ def condensed(
     """With a number of groups between the two `counts`."""
     kept = sample.weights > 1e-12
     cells = _Cells(problem, sample.theta[kept], sample.weights[kept] / sample.weights[kept].sum())
-    if is_cut := len(cells.axes) <= _MOST_CUT_DIMENSIONS:
-        leaves, moved = cells.refined(*counts)
-        each = max(_DRAWS // len(leaves), 4 if len(leaves) <= _DRAWS else 2)
-        groups = [leaf.group(each, rng) for leaf in leaves]
+    condense = _by_cutting if len(cells.axes) <= _MOST_CUT_DIMENSIONS else _by_choosing
+    return Condensed(sample, *condense(cells, counts, rng))
+
+
+def _by_cutting(
+    cells: "_Cells", counts: tuple[int, int], rng: np.random.Generator
+) -> tuple[list[Group], float, float]:
+    leaves, moved = cells.refined(*counts)
+    each = max(_DRAWS // len(leaves), 4 if len(leaves) <= _DRAWS else 2)
+    groups = [leaf.group(each, rng) for leaf in leaves]
+    by_noise, own_error = cells.noise_spread(groups), float(moved.max())
+    if cells.problem.noise is not None:
         # Only chance keeps the draws of a noise model typical, so they may need to be more.
-        needed = (cells.noise_spread(groups) / _NOISE_TOLERANCE) ** 2 * (problem.noise is not None)
-        if (more := int(min(needed, 4 * counts[1]) / len(leaves))) > each:
-            groups = [leaf.group(more, rng) for leaf in leaves]
-    else:
-        # Single draws gain less from their number than cells do.
-        leaves = cells.chosen(min(counts[1], max(counts[1] // 2, _DRAWS)), rng)
-        groups = [Group(1 / len(leaves), c.centre, c.centre[None], np.ones(1)) for c in leaves]
-    weights = np.array([group.weight for group in groups])
-    by_kernel = np.tensordot(weights, _effects(leaves, weights) ** 2, 1).max()
-    by_noise, count = cells.noise_spread(groups), len(groups) * len(groups[0].theta)
-    spread = float(max(np.sqrt(by_kernel), by_noise))
-    own_error = spread / np.sqrt(count)
-    if is_cut:
-        own_error = max(moved.max(), (problem.noise is not None) * by_noise / np.sqrt(count))
-    return Condensed(sample, groups, float(own_error), spread)
+        needed = min((by_noise / _NOISE_TOLERANCE) ** 2, 4 * counts[1])
+        if (more := int(needed / len(leaves))) > each:
+            each, groups = more, [leaf.group(more, rng) for leaf in leaves]
+            by_noise = cells.noise_spread(groups)
+        own_error = max(own_error, by_noise / np.sqrt(each * len(leaves)))
+    by_kernel = _kernel_spread(leaves, np.array([leaf.weight for leaf in leaves]))
+    return groups, float(own_error), max(by_kernel, by_noise)
+
+
+def _by_choosing(
+    cells: "_Cells", counts: tuple[int, int], rng: np.random.Generator
+) -> tuple[list[Group], float, float]:
+    # Single draws gain less from their number than cells do.
+    leaves = cells.chosen(min(counts[1], max(counts[1] // 2, _DRAWS)), rng)
+    share = 1 / len(leaves)
+    by_kernel = _kernel_spread(leaves, np.full(len(leaves), share))
+    groups = [
+        Group(share, c.centre, c.centre[None], np.ones(1), cells.solved.get(c)) for c in leaves
+    ]
+    spread = max(by_kernel, cells.noise_spread(groups))
+    return groups, float(spread / np.sqrt(len(groups))), spread
 
 
 class _Cells:
@@ -86,6 +101,7 @@ class _Cells:
         self.scale = variables["zeta"].index if scaling and "zeta" in variables else None
         self.axes = problem.positions([*kernel.hyperparameters(), *(() if scaling else ["zeta"])])
         self.of_noise = problem.positions(problem.noise.sizes if problem.noise else ())
+        self.solved: dict[_Cell, Solution] = {}
         self.probed = spread_rows(len(problem.y), _PROBES)
         rows, middle = problem.X[self.probed], problem.X.mean(axis=0)
         # Each of the first inputs alone, far out on either side.
@@ -154,6 +170,7 @@ class _Cell:
         return float(self.weight * self.shares @ self.along**2) if apart else 0.0
 
     def halves(self) -> list["_Cell"]:
+        self.cells.solved.pop(self, None)
         sides = (self.along < 0, self.along >= 0)
         self.children = [_Cell(self.cells, self.rows[side], self) for side in sides]
         return self.children
@@ -178,6 +195,8 @@ class _Cell:
         """The predictive means and variances at the probes."""
         problem = self.cells.problem
         solution = solve(problem, problem.point(self.centre))
+        if not self.children and len(self.cells.solved) < affordable_solutions(problem):
+            self.cells.solved[self] = solution
         mean, variance = solution.moments(self.cells.probes)
         variance += np.median(solution.noise_variance)
         return mean, variance * (self.shares @ np.exp(-self._own_scale))
@@ -210,7 +229,8 @@ class _Cell:
         # A factor for each of a noise model's coordinates would flatten their tails and ties.
         factors[self.cells.of_noise] = np.sqrt(count / (count - 1))
         chosen *= factors
-        return Group(self.weight, self.centre, self.centre + chosen[:, :-1], np.exp(-chosen[:, -1]))
+        theta, scales = self.centre + chosen[:, :-1], np.exp(-chosen[:, -1])
+        return Group(self.weight, self.centre, theta, scales, self.cells.solved.get(self))
 
 
 def _mixed(cells: list[_Cell], weights: Array) -> tuple[Array, Array]:
@@ -219,13 +239,13 @@ def _mixed(cells: list[_Cell], weights: Array) -> tuple[Array, Array]:
     return mean, weights @ (variances + (means - mean) ** 2)
 
 
-def _effects(cells: list[_Cell], weights: Array) -> Array:
+def _kernel_spread(cells: list[_Cell], weights: Array) -> float:
     mean, variance = _mixed(cells, weights)
-    return np.array([cell.effect(mean, variance) for cell in cells])
+    effects = np.array([cell.effect(mean, variance) for cell in cells])
+    return float(np.sqrt(np.tensordot(weights, effects**2, 1).max()))
 
 
 def _evenly(weights: Array, key: Array, count: int, rng: np.random.Generator) -> Array:
     """Systematic resampling in the order of `key`."""
     order = np.argsort(key, kind="stable")
-    places = np.cumsum(weights[order]).searchsorted((np.arange(count) + rng.uniform()) / count)
-    return order[np.minimum(places, len(order) - 1)]
+    return order[resampled(weights[order], count, rng.uniform())]

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from bayes_kernel import __version__
 from bayes_kernel._support import limits
-from bayes_kernel._support.arrays import Array, spread_rows
+from bayes_kernel._support.arrays import Array, resampled, spread_rows
 from bayes_kernel._support.settings import Run
 from bayes_kernel.gp import compat
 from bayes_kernel.gp.algebra.exact import ExactDensity
@@ -207,9 +207,8 @@ def _reweighted(surrogate: Surrogate, chains: Chains, seed: int) -> _Draws:
     errors = np.maximum(density - [surrogate.density(theta)[0] for theta in chains.flat], -1e3)
     log_weights, k = compat.psis(errors)
     weights = np.exp(log_weights).reshape(n_chains, n_draws)
-    cumulative = np.cumsum(weights + 1e-300, axis=1)
-    points = (np.arange(n_draws) + np.random.default_rng([seed, 2]).random((n_chains, 1))) / n_draws
-    kept = np.array([c.searchsorted(p * c[-1]) for c, p in zip(cumulative, points, strict=True)])
+    rng = np.random.default_rng([seed, 2])
+    kept = np.array([resampled(w / w.sum(), n_draws, rng.random()) for w in weights + 1e-300])
     chain = np.arange(n_chains)[:, None]
     resampled = Chains(
         chains.theta[chain, kept], {n: v[chain, kept] for n, v in chains.stats.items()}

@@ -210,14 +210,14 @@ def _reweighted(surrogate: Surrogate, chains: Chains, seed: int) -> _Draws:
     rng = np.random.default_rng([seed, 2])
     kept = np.array([resampled(w / w.sum(), n_draws, rng.random()) for w in weights + 1e-300])
     chain = np.arange(n_chains)[:, None]
-    resampled = Chains(
+    repeated = Chains(
         chains.theta[chain, kept], {n: v[chain, kept] for n, v in chains.stats.items()}
     )
     for values, rows in zip(left_out.reshape(n_chains, n_draws, -1), kept, strict=True):
         values[:] = values[rows]
     trusted = k <= _HIGHEST_K and 1 / (weights**2).sum() >= _LEAST_SHARE * weights.size
     error = np.abs(errors - errors.mean()).max()
-    return _Draws(resampled, left_out, "reweighted", error, _weight_sd(errors), k, trusted)
+    return _Draws(repeated, left_out, "reweighted", error, _weight_sd(errors), k, trusted)
 
 
 def _posterior(noise: NoiseModel, draws: _Draws, run: Run) -> Posterior:

@@ -27,7 +27,6 @@ class Data:
     start: Date | None = None
     end: Date | None = None
     transform: str = "log_return"
-    bars: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,6 @@ class Scored:
 class BacktestProtocol(Scored):
     window: int | None = None
     refit: int | None = None
-    total: bool = False
 
 
 @dataclass(frozen=True)

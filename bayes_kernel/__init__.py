@@ -25,6 +25,7 @@ _HOMES = {
     "compare_lags": "estimators.selection.comparison",
     "compare_models": "estimators.selection.comparison",
     "crosscheck": "checking",
+    "learn_prior": "forecaster.learning",
     "load": "storage",
     "read_series": "series.reading",
     "save": "storage",

@@ -103,3 +103,11 @@ class FailedWindowWarning(BayesKernelWarning):
 
 class ReadingWarning(BayesKernelWarning):
     """A file was read, but something in it should be checked."""
+
+
+class MissingInputWarning(BayesKernelWarning):
+    """A range or a measure of volatility is missing or impossible, and the returns stand in."""
+
+
+class LookAheadWarning(BayesKernelWarning):
+    """A backtest scores dates that a learned prior has seen."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,21 +14,13 @@ from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.inputs.simulation import Outlook
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.calendar import future
 from bayes_kernel.series.calendar.markets import checked_calendar
-from bayes_kernel.series.history import History
+from bayes_kernel.series.history import Claims, History
 from bayes_kernel.series.jumps import suspect_jumps, warn_of_jumps
 from bayes_kernel.series.transforms import accumulates, holds_changes, to_level
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """The next steps: the distribution of each value, and of their running total."""
-
-    steps: Predictive
-    totals: Predictive
-    held_paths: int = 0  # simulated paths that exploded and were held back
 
 
 class BaseForecaster(BaseEstimator):
@@ -75,6 +67,7 @@ class BaseForecaster(BaseEstimator):
         Rows that continue the history are appended to it, and any others take its place.
         """
         history = self._history(series, exog, continuing=True)
+        self._meeting(history, len(history) - 1)
         self._update(history, _checked_window(window))
         self.history_ = history
         return self
@@ -82,6 +75,7 @@ class BaseForecaster(BaseEstimator):
     def predict_dist(self, series: Any = None, exog: Any = None, *, horizon: int = 1) -> Predictive:
         """The next `horizon` values after `series` (default: the training data), with no refit."""
         history = self._history(series, exog, continuing=True)
+        self._meeting(history, len(history) - (series is not None))
         return self._outlook(history, checked_horizon(horizon)).steps
 
     def forecast(self, horizon: int = 1, levels: Sequence[float] = (80, 95)) -> pd.DataFrame:
@@ -91,7 +85,7 @@ class BaseForecaster(BaseEstimator):
 
     def risk(self, horizon: int = 1, levels: Sequence[float] = (95, 99)) -> pd.DataFrame:
         """Value at risk and expected shortfall of the total change up to each step, as losses."""
-        outlook = self._outlook(self._history(None, None), checked_horizon(horizon))
+        outlook = self._losses(self._history(None, None), checked_horizon(horizon))
         return self._risk_table(outlook, levels)
 
     def walk(
@@ -103,23 +97,46 @@ class BaseForecaster(BaseEstimator):
         window: int | None = None,
         update: int | None = None,
         horizon: int = 1,
+        total: bool = False,
     ) -> Predictive:
         """Forecasts `horizon` steps ahead from every row of `series` from position `first` on.
 
-        Each uses nothing after its own row. Level 1 is re-solved at rows `first + update`,
-        `first + 2 * update` and so on, in a copy: this forecaster stays as it is.
+        With `total` they are of the sum of those steps. Each uses nothing after its own row.
+        Level 1 is re-solved at rows `first + update`, `first + 2 * update` and so on, in a copy:
+        this forecaster stays as it is.
         """
         history = self._history(series, exog)
         if whole_number("first", first, minimum=0) >= len(history):
             raise SettingError(f"first={first} is past the {len(history)} rows of the series.")
         every = None if update is None else whole_number("update", update)
-        return self._walk(history, first, _checked_window(window), every, checked_horizon(horizon))
+        scheme = history, first, _checked_window(window), every, checked_horizon(horizon)
+        self._meeting(history, first)
+        if total and horizon > 1:
+            return self._in_strides(*scheme, total=True)
+        return self._walk(*scheme)
+
+    @property
+    def _claims(self) -> Claims:
+        return Claims()
+
+    @property
+    def _seen_until(self) -> Any:
+        """The last date of any other series that the fitted model has learned from."""
+        return None
+
+    def _meeting(self, history: History, first: int) -> tuple[str, ...]:
+        """Warn of any fault in the claimed columns from the row `first` on, and list them."""
+        return ()
 
     def _fit(self, history: History, window: int | None) -> None:
         raise NotImplementedError
 
     def _outlook(self, history: History, horizon: int) -> Outlook:
         raise NotImplementedError
+
+    def _losses(self, history: History, horizon: int) -> Outlook:
+        """As `_outlook`, where only the totals' lower tails matter."""
+        return self._outlook(history, horizon)
 
     def _update(self, history: History, window: int | None) -> None:
         self._fit(history, window)
@@ -133,26 +150,43 @@ class BaseForecaster(BaseEstimator):
             [self._outlook(history.head(cutoff + 1), horizon).steps[-1] for cutoff in cutoffs]
         )
 
+    def _totals(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
+        return Predictive.concatenate(
+            [self._outlook(history.head(cutoff + 1), horizon).totals[-1] for cutoff in cutoffs]
+        )
+
+    def _last_steps(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
+        if horizon == 1:
+            return self._one_step(history, cutoffs)
+        return self._ahead(history, cutoffs, horizon)
+
     def _walk(
         self, history: History, first: int, window: int | None, update: int | None, horizon: int
     ) -> Predictive:
+        return self._in_strides(history, first, window, update, horizon, total=False)
+
+    def _in_strides(
+        self,
+        history: History,
+        first: int,
+        window: int | None,
+        update: int | None,
+        horizon: int,
+        *,
+        total: bool,
+    ) -> Predictive:
         model = self if update is None else deepcopy(self)
-        stride = update or len(history)
+        forecasts, stride = model._totals if total else model._last_steps, update or len(history)
         parts = []
         for start in range(first, len(history), stride):
             if start > first:
                 model._update(history.head(start + 1), window)
             known = history.head(start + stride)
-            cutoffs = np.arange(start, len(known))
-            parts.append(
-                model._one_step(known, cutoffs)
-                if horizon == 1
-                else model._ahead(known, cutoffs, horizon)
-            )
+            parts.append(forecasts(known, np.arange(start, len(known)), horizon))
         return Predictive.concatenate(parts)
 
     def _given(self, series: Any, exog: Any, past: History | None = None) -> History:
-        history = History.of(series, exog, self.transform, past)
+        history = History.of(series, exog, self.transform, past, self._claims)
         warn_of_jumps(history.levels, self.transform)
         return history
 

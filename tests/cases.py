@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_kernel import priors
+from bayes_kernel.forecaster import Forecaster
 from bayes_kernel.innovations import Normal, StudentT
 from bayes_kernel.kernels.conversion import named_kernel
 from bayes_kernel.problem import NoiseDesign, Problem
@@ -73,3 +74,22 @@ def tbill_rates(shared):
 def motorcycle(shared):
     table = pd.read_csv(shared / "data/mcycle.csv")
     return table[["times"]].to_numpy(), table["accel"].to_numpy()
+
+
+def bars_of(n=500, seed=0, dof=None):
+    """Bars whose highs and lows are those of a walk within the day, and the returns' true sd."""
+    close, sd = garch_prices(n, seed, dof)
+    walk = np.random.default_rng([seed, 1]).normal(size=(n, 30)).cumsum(axis=1) / np.sqrt(30)
+    share, logs = np.arange(1, 31) / 30, np.log(close.to_numpy())[:, None]
+    before = np.vstack([logs[:1], logs[:-1]])
+    bridge = np.maximum(sd.to_numpy(), 0.01 * (np.arange(n) == 0))[:, None] * (
+        walk - share * walk[:, -1:]
+    )
+    day = np.exp(before + share * (logs - before) + bridge)
+    columns = {"Open": day[:, 0], "High": day.max(axis=1), "Low": day.min(axis=1), "Close": close}
+    return pd.DataFrame(columns, close.index), sd
+
+
+def steady(**settings):
+    """A forecaster with a constant mean, whose fit takes a moment at any length."""
+    return Forecaster(lags=0, rank=1, **settings)

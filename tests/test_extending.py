@@ -69,7 +69,7 @@ def test_a_new_innovation_that_equals_students_gives_its_fit_and_its_bands(infer
     )
     assert ours.innovations_.nu == pytest.approx(theirs.nu_, rel=1e-2)
     assert ours.log_evidence_ == pytest.approx(theirs.log_evidence_, abs=1e-2)
-    assert np.isnan(ours.nu_)
+    assert ours.nu_ == ours.innovations_.nu
 
 
 @pytest.mark.parametrize("ratio", [0.0, 0.015, 0.3, 50.0])

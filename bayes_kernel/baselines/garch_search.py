@@ -11,6 +11,7 @@ from bayes_kernel._support.arrays import Array
 # (α, β): a persistent variance, a quick one, and a constant one.
 _STARTS = ((0.03, 0.95), (0.15, 0.6), (0.01, 0.01))
 _START_DOF = 5.0
+ARCH_LAWS: dict[str, Any] = {"normal": "normal", "student": "t", "skew_student": "skewt"}
 # Fits within this many nats are on one peak, and the earlier is kept.
 _SAME_PEAK = 1e-3
 # A variance is a trend in time if, fed with shocks like the sample's, it heads for a level this
@@ -27,17 +28,18 @@ class Estimate:
     gamma: float
     beta: float
     dof: float
+    skew: float
     start_variance: float
     trouble: str | None = None
 
 
-def search(values: Array, *, leverage: bool, student: bool) -> Estimate:
+def search(values: Array, *, leverage: bool, law: str) -> Estimate:
     # arch's tolerances are absolute. One wild value must not set the unit of all the others.
     centre = float(np.median(values))
     scale = float(stats.median_abs_deviation(values, scale="normal") or values.std())
-    if not student:
+    if law == "normal":
         centre, scale = float(values.mean()), float(values.std())
-    likelihood = _Likelihood((values - centre) / scale, leverage, student)
+    likelihood = _Likelihood((values - centre) / scale, leverage, law)
     found = _checked(likelihood)
     return replace(
         found,
@@ -45,6 +47,17 @@ def search(values: Array, *, leverage: bool, student: bool) -> Estimate:
         omega=scale**2 * found.omega,
         start_variance=scale**2 * found.start_variance,
     )
+
+
+def best_fit(model: Any, starts: list[Array], backcast: float | None = None) -> Any:
+    """The optimiser can report success far from any peak, so no single run is believed."""
+    fits = [
+        model.fit(starting_values=start, disp="off", show_warning=False, backcast=backcast)
+        for start in [None, *starts]
+    ]
+    top = np.nanmax([fit.loglikelihood for fit in fits])
+    on_top = [fit for fit in fits if fit.loglikelihood > top - _SAME_PEAK]
+    return min(on_top, key=lambda fit: fit.convergence_flag != 0)
 
 
 def _checked(likelihood: "_Likelihood") -> Estimate:
@@ -69,52 +82,43 @@ def _checked(likelihood: "_Likelihood") -> Estimate:
 
 
 class _Likelihood:
-    """arch's model of standardised values. Parameters are in its order: μ, ω, α, [γ], β, [ν]."""
+    """arch's model of standardised values, with its parameters: μ, ω, α, [γ], β, [ν], [λ]."""
 
-    def __init__(self, values: Array, leverage: bool, student: bool) -> None:
+    def __init__(self, values: Array, leverage: bool, law: str) -> None:
         from arch import arch_model
 
-        law: Any = "t" if student else "normal"
-        self._model = arch_model(values, o=int(leverage), dist=law, rescale=False)
-        self._used = np.array([True, True, True, leverage, True, student])
+        self._model = arch_model(values, o=int(leverage), dist=ARCH_LAWS[law], rescale=False)
+        n_shapes = self._model.distribution.num_params
+        self._used = np.array([True, True, True, leverage, True, n_shapes > 0, n_shapes > 1])
         self._start_variance = float(self._model.volatility.backcast(values - values.mean()))
 
     def estimate(self, parameters: Array) -> Estimate:
-        every = np.array([0.0, 0.0, 0.0, 0.0, 0.0, np.inf])
+        every = np.array([0.0, 0.0, 0.0, 0.0, 0.0, np.inf, 0.0])
         every[self._used] = parameters
-        mean, omega, alpha, gamma, beta, dof = every.tolist()
-        return Estimate(mean, omega, alpha, gamma, beta, dof, self._start_variance)
+        return Estimate(*every.tolist(), start_variance=self._start_variance)  # type: ignore[misc]
 
     def highest(self) -> Any:
-        """The optimiser can report success far from any peak, so no single run is believed."""
-        starts = [np.array([0, 1 - a - b, a, 0, b, _START_DOF])[self._used] for a, b in _STARTS]
-        fits = [
-            self._model.fit(
-                starting_values=start, disp="off", show_warning=False, backcast=self._start_variance
-            )
-            for start in [None, *starts]
-        ]
-        top = np.nanmax([fit.loglikelihood for fit in fits])
-        on_top = [fit for fit in fits if fit.loglikelihood > top - _SAME_PEAK]
-        return min(on_top, key=lambda fit: fit.convergence_flag != 0)
+        starts = [np.array([0, 1 - a - b, a, 0, b, _START_DOF, 0])[self._used] for a, b in _STARTS]
+        return best_fit(self._model, starts, self._start_variance)
 
     def reverting_to(self, variance: float) -> Array:
         """The likeliest parameters whose long-run variance is `variance`: variance targeting."""
 
         def parameters(free: Array) -> Array:
-            mean, persistence, news_share, falls_share, dof = free
+            mean, persistence, news_share, falls_share, *shapes = np.r_[free, 0.0][:6]
             news = persistence * news_share
             gamma = 2 * news * falls_share * self._used[3]
             omega = variance * (1 - persistence)
-            return np.array([mean, omega, news - gamma / 2, gamma, persistence - news, dof])[
+            return np.array([mean, omega, news - gamma / 2, gamma, persistence - news, *shapes])[
                 self._used
             ]
 
         box = [(-1, 1), (0, _GREATEST_PERSISTENCE), (0, 1), (-1, 1), (2.1, 500)]
+        box += [(-0.99, 0.99)] * int(self._used[6])
         runs = [
             optimize.minimize(
                 lambda free: -self._model.fix(parameters(free)).loglikelihood,
-                [0, a + b, a / (a + b), 0, _START_DOF],
+                [0, a + b, a / (a + b), 0, _START_DOF, 0][: len(box)],
                 bounds=box,
             )
             for a, b in _STARTS

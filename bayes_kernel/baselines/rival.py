@@ -4,13 +4,19 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import DataError
+from bayes_kernel.innovations.laws import Laws
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook
 from bayes_kernel.series.history import History
 from bayes_kernel.series.transforms import date_text
+
+OPENING_ROWS = 20
+# Values that differ by this share of their spread are the same ones, revised or rounded.
+_REVISION = 0.1
 
 
 class Rival(BaseForecaster):
@@ -32,6 +38,9 @@ class Rival(BaseForecaster):
 
     def _ahead(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
         return deque(self._steps(history, cutoffs, horizon), maxlen=1)[0].steps
+
+    def _totals(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
+        return deque(self._steps(history, cutoffs, horizon), maxlen=1)[0].totals
 
 
 class FixedRival(Rival):
@@ -65,6 +74,21 @@ def training_values(history: History, window: int | None, needed: int, model: ob
     return chosen
 
 
+def recursion_starts(history: History, opening: Array | None) -> list[int]:
+    """The first value, and any place where the history holds the first training targets.
+
+    A likelihood started its recursion there, and a persistent fit never forgets its start.
+    """
+    values = history.values.to_numpy()
+    starts = {int(np.isnan(values).sum())}
+    if opening is not None and len(values) >= len(opening):
+        gaps = np.abs(sliding_window_view(values, len(opening)) - opening).sum(axis=1)
+        nearest = int(np.argmin(np.nan_to_num(gaps, nan=np.inf)))
+        if gaps[nearest] <= _REVISION * np.abs(opening - opening.mean()).sum():
+            starts.add(nearest)
+    return sorted(starts)
+
+
 def require_variation(targets: Array, history: History) -> None:
     # Equal steps of a level differ by rounding once they are transformed.
     if np.ptp(targets) <= 1e-12 * np.abs(targets).max():
@@ -75,7 +99,7 @@ def require_variation(targets: Array, history: History) -> None:
 
 
 def uncorrelated_steps(
-    mean: float, variances: Iterable[Array], dof: float = np.inf
+    mean: float, variances: Iterable[Array], dof: float | Laws = np.inf
 ) -> Iterator[Outlook]:
     """A constant mean plus uncorrelated shocks. Totals keep the shocks' family of distribution."""
     total: Array | float = 0.0

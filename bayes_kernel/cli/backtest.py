@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -47,6 +47,9 @@ def backtest(
     jobs: Annotated[
         int | None, Option(metavar="N", help="Fit in N processes; -1 for every core.")
     ] = None,
+    total: Annotated[
+        bool, Option("--total", help="Score the sum of the --horizon steps, and not the last.")
+    ] = False,
     inference: Inference = "evidence",
     flags: ModelFlags,
     reading: ReadingFlags,
@@ -68,12 +71,15 @@ def backtest(
     steps = checked_horizon(horizon, 1, model.transform, bool(source.exog))
     output = Output(out, _FILES)
     data = source.load(reading, terminal)
-    models = {_OURS: model, **default_rivals(model.transform)}
+
+    def models(data: Data) -> dict[str, Any]:
+        rivals = default_rivals(model.transform, bars=data.bars is not None)
+        return {_OURS: flags.forecaster(inference, data.noise_inputs), **rivals}
 
     def compared(data: Data) -> "Comparison":
         return compare(
-            models,
-            data.series,
+            models(data),
+            data.target,
             data.exog,
             start=start,
             end=end,
@@ -84,12 +90,13 @@ def backtest(
             benchmark=benchmark,
             cost=cost,
             n_jobs=jobs,
+            total=total,
         )
 
     if isinstance(data, Panel):
         _compare_each(data, compared, output, terminal)
         return Status.DONE
-    with terminal.step(f"Walking {len(models)} models forward", spinner=False):
+    with terminal.step(f"Walking {len(models(data))} models forward", spinner=False):
         comparison = compared(data)
     with output.replacing() as folder, terminal.step("Scoring, and writing the report"):
         _write_report(comparison, data, terminal, folder)

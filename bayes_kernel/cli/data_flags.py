@@ -46,6 +46,22 @@ class Data:
     exog: "pd.DataFrame | None"
     source: str
     account: list[str]
+    bars: "pd.DataFrame | None" = None  # the series with its open, high and low
+    measures: tuple[str, ...] = ()  # the columns of exog that go to the volatility
+
+    @property
+    def target(self) -> Any:
+        return self.series if self.bars is None else self.bars
+
+    @property
+    def noise_inputs(self) -> Any:
+        from bayes_kernel.inputs import Measure
+        from bayes_kernel.inputs.volatility import usual_inputs
+
+        if not self.measures:
+            return "auto"
+        dates = self.series.dropna().index
+        return [*usual_inputs(dates, self.bars is not None), *map(Measure, self.measures)]
 
     def credited(self, page: "Page") -> "Page":
         """The page, with a last section on what was read."""
@@ -80,6 +96,13 @@ class DataFlags:
         list[str] | None,
         Option(metavar="NAMES", help="Columns whose lags are inputs too, with commas between."),
     ] = None
+    measure: Annotated[
+        list[str] | None,
+        Option(metavar="NAMES", help="Columns that measure volatility, such as the VIX."),
+    ] = None
+    bars: Annotated[
+        bool, Option("--bars/--no-bars", help="Use the file's highs and lows beside its close.")
+    ] = True
 
     def load(self, flags: ReadingFlags, terminal: Terminal) -> Data | Panel:
         """Read the series, and say what was read."""
@@ -101,6 +124,8 @@ class DataFlags:
     def _data(self, reading: "Reading", column: str | None, own_id: str | None) -> Data:
         import pandas as pd
 
+        from bayes_kernel.series.bars import fields_beside
+
         # With one field, the other ids of a long file are columns that --exog may name.
         if own_id is not None and len(reading.ids[own_id]) > 1:
             reading = reading.of_id(own_id)
@@ -108,10 +133,15 @@ class DataFlags:
             reading.of_id(own_id).column(column)  # refuses a name that is not the one field's
             column = own_id
         series = reading.column(column)
-        others = [reading.column(name) for name in self._exog_names(reading)]
-        inputs = {other.name: other for other in others}
+        lagged, measures = (
+            [reading.column(name) for name in _names(given, reading)]
+            for given in (self.exog, self.measure)
+        )
+        inputs = {other.name: other for other in (*lagged, *measures)}
+        fields = list(fields_beside(series, reading.frame)) if self.bars else []
         if series.name in inputs:
-            raise SettingError(f"--exog names {series.name!r}, whose lags are inputs already.")
+            flag = "--exog" if any(other.name == series.name for other in lagged) else "--measure"
+            raise SettingError(f"{flag} names {series.name!r}, whose lags are inputs already.")
         # The doubts have been shown as notes.
         lines = reading.describe(column).splitlines()
         account = [line for line in lines if line not in reading.doubts]
@@ -121,7 +151,11 @@ class DataFlags:
             series = series.rename("S&P 500")
         elif own_id is not None:
             series = series.rename(own_id)
-        return Data(series, pd.DataFrame(inputs) if inputs else None, reading.source, account)
+        bars = reading.frame[fields].assign(**{str(series.name): series}) if fields else None
+        if fields:
+            account.append(f"The bars' columns are {', '.join(map(repr, fields))}.")
+        exog, named = pd.DataFrame(inputs) if inputs else None, tuple(str(m.name) for m in measures)
+        return Data(series, exog, reading.source, account, bars, named)
 
     def _reading(self, flags: ReadingFlags) -> "Reading":
         if self.file is not None:
@@ -133,9 +167,10 @@ class DataFlags:
             raise SettingError("The flags for reading a file need a FILE. Name one.")
         return Reading(datasets.load("sp500"), "the S&P 500 data of arch", (), (), (), {}, {})
 
-    def _exog_names(self, reading: "Reading") -> list[str]:
-        """A name may hold a comma itself."""
-        names: list[Any] = []
-        for given in self.exog or []:
-            names += [given] if given in reading.frame else map(str.strip, given.split(","))
-        return names
+
+def _names(flags: list[str] | None, reading: "Reading") -> list[str]:
+    """A name may hold a comma itself."""
+    names: list[Any] = []
+    for given in flags or []:
+        names += [given] if given in reading.frame else map(str.strip, given.split(","))
+    return names

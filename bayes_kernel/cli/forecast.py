@@ -65,8 +65,8 @@ def forecast(
     inference = inference or ("evidence" if isinstance(data, Panel) else "nuts")
 
     def analysed(data: Data) -> Analysis:
-        fitted = flags.forecaster(inference).fit(
-            data.series, data.exog, window=rows, calendar=calendar
+        fitted = flags.forecaster(inference, data.noise_inputs).fit(
+            data.target, data.exog, window=rows, calendar=calendar
         )
         return Analysis(fitted, steps)
 
@@ -156,6 +156,9 @@ def _summary(
         "settings": settings,
         "training": dates(analysis.model.training_index_),
         "model": analysis.model.estimator_.summary(),
+        "volatility": analysis.model.summary().filter(
+            ["innovations", "noise_inputs", "noise_prior"]
+        ),
         "diagnostics": posterior.estimator.diagnostics_,
         "posterior": posterior.summary.T if posterior.has_draws else None,
         "laplace_gaps": posterior.laplace_gaps,
@@ -179,6 +182,7 @@ def _in_short(analysis: "Analysis", window: int | None) -> list[str]:
     values = analysis.model.summary().filter(list(analysis.posterior.problem.sizes))
     point = ", ".join(f"{name} {text.number(value)}" for name, value in values.items())
     lines = [training, f"MAP point: {point}.", findings.signal(analysis)]
+    lines.append(findings.noise_model(analysis))
     if analysis.posterior.has_draws:
         lines.append(findings.sampling(analysis.posterior))
     lines += [*findings.outlook(analysis), findings.calendar(analysis)]

@@ -32,7 +32,9 @@ class ModelFlags:
     volatility: Annotated[
         str, _choice("joint, two_stage, two_stage_paper or constant", "The noise model")
     ] = "joint"
-    innovations: Annotated[str, _choice("normal or student", "The noise's distribution")] = "normal"
+    innovations: Annotated[
+        str, _choice("auto, normal, student or skew_student", "The noise's distribution")
+    ] = "auto"
     kernel: Annotated[
         str, _choice("rbf, matern32, linear and so on, or a sum: rbf+linear", "The kernel")
     ] = "rbf"
@@ -47,7 +49,11 @@ class ModelFlags:
     ] = None
     seed: Annotated[int, Option(metavar="N", help="Seeds the sampler and the paths.")] = 0
 
-    def forecaster(self, inference: str) -> "Forecaster":
+    noise_prior: Annotated[
+        str, _choice("auto, none, or a saved result of learn_prior", "The volatility's prior")
+    ] = "auto"
+
+    def forecaster(self, inference: str, noise_inputs: Any = "auto") -> "Forecaster":
         """An unfitted model. A mistake in the flags is refused here, before any long work."""
         from bayes_kernel.estimators._core.inference import INFERENCES
         from bayes_kernel.forecaster import Forecaster, parts
@@ -61,13 +67,15 @@ class ModelFlags:
             one_of("transform", self.transform, TRANSFORMS),
             _lags("lags", self.lags),
             self.volatility,
-            one_of("innovations", self.innovations, NAMES),
+            one_of("innovations", self.innovations, ["auto", *NAMES]),
             one_of("inference", inference, INFERENCES),
             whole_number("seed", self.seed, 0),
             kernel=self.kernel,
             rank=None if self.rank is None else whole_number("rank", self.rank),
             exog_lags=_lags("exog_lags", self.exog_lags),
             exog_transform=one_of("exog_transform", self.exog_transform, TRANSFORMS),
+            noise_inputs=noise_inputs,
+            noise_prior=self._prior(),
         )
         estimator = parts.estimator_of(model)
         if self.draws is None:
@@ -79,6 +87,12 @@ class ModelFlags:
         cause = f"volatility={self.volatility}" if drawn else f"inference={inference}"
         warnings.warn(f"--draws has no effect under {cause}.", BayesKernelWarning, stacklevel=2)
         return model
+
+    def _prior(self) -> Any:
+        from bayes_kernel.storage import load
+
+        named = {"auto": "auto", "none": None}
+        return named[self.noise_prior] if self.noise_prior in named else load(self.noise_prior)
 
 
 def _lags(name: str, given: str) -> int | list[int]:

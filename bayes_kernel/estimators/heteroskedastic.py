@@ -1,5 +1,6 @@
 """The LS-SVM whose noise variance is a regression, inferred together with μ and σ."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -24,7 +25,7 @@ from bayes_kernel.estimators._core.prediction import NoiseRows
 from bayes_kernel.estimators._core.rows import Rows, distinct_rows, weighted_rows
 from bayes_kernel.estimators._core.statement import is_fixed, placed_kernel, state_problem
 from bayes_kernel.innovations import Innovation
-from bayes_kernel.inputs import Blend
+from bayes_kernel.inputs.volatility import Volatility
 from bayes_kernel.kernels import Kernel
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.priors import POSITIVE, REAL, Normal, Prior, Student
@@ -36,9 +37,9 @@ from bayes_kernel.series.ties import tied_share
 # The default priors' scales of log ζ, the slopes and the kernel term of the log variance, and the
 # regression's limit. With an offset it only corrects a forecast; without one it has the whole
 # shape to find.
-_CORRECTING = (0.1, 0.05, 0.05, 4.0)
+CORRECTING = (0.1, 0.05, 0.05, 4.0)
 _FINDING = (2.0, 1.0, 1.0, 8.0)
-_ZETA_DOF = 4.0
+ZETA_DOF, _BASIS = 4.0, 12
 
 
 class HeteroskedasticLSSVR(KernelRegressor):
@@ -48,17 +49,17 @@ class HeteroskedasticLSSVR(KernelRegressor):
 
     Parameters
     ----------
-    noise_basis : The number of functions in g; 0 leaves the linear terms only.
-    noise_slope_sd : The prior standard deviation of β, for standardised noise inputs.
+    noise_basis : The number of functions in g, by default 12; 0 leaves the linear terms only.
+    noise_slope_sd : The prior standard deviation of β, for all standardised noise inputs or each.
     noise_amplitude : The prior median of g's amplitude τ.
     beta, tau : Fixed values, or priors in place of those that the last two describe.
 
     `noise_slope_sd` and `noise_amplitude` default to 1/√inputs and 1, or to 0.05 each when `fit` is
-    given an offset.
+    given an offset. A `Forecaster` fills in what is left unset of the first two.
     The other parameters and the attributes are those of `LSSVR`; `noise_coef_` is β.
     """
 
-    _volatility, _noise_recipe = "joint", Blend
+    _volatility, _noise_recipe = "joint", Volatility
 
     def __init__(
         self,
@@ -71,8 +72,8 @@ class HeteroskedasticLSSVR(KernelRegressor):
         rank: int | None = None,
         *,
         random_state: Seed = None,
-        noise_basis: int = 12,
-        noise_slope_sd: float | None = None,
+        noise_basis: int | None = None,
+        noise_slope_sd: float | Sequence[float] | None = None,
         noise_amplitude: float | None = None,
         ard: bool = False,
         innovations: str | Innovation = "normal",
@@ -136,7 +137,8 @@ class HeteroskedasticLSSVR(KernelRegressor):
             limits.require_exact_fit(len(rows.kept))
         X, y, Z, forecast = X[rows.kept], y[rows.kept], Z[rows.kept], forecast[rows.kept]
         kernel, self.scaling_ = placed_kernel(self, X)
-        self.noise_map_ = NoiseMap.of(Z, whole_number("noise_basis", self.noise_basis, 0, 200))
+        n_basis = _BASIS if self.noise_basis is None else self.noise_basis
+        self.noise_map_ = NoiseMap.of(Z, whole_number("noise_basis", n_basis, 0, 200))
         # The offset's mean goes into ζ, which then is a typical precision in the user's units.
         self.offset_mean_ = float(forecast.mean())
         offset = forecast - self.offset_mean_ - np.log(rows.weights)
@@ -212,14 +214,14 @@ class HeteroskedasticLSSVR(KernelRegressor):
     def _design(self, problem: Problem, Z: Array) -> NoiseDesign:
         linear, basis = self.noise_map_(Z)
         if self.noise_arguments_[1]:
-            zeta_scale, slope_sd, amplitude, limit = _CORRECTING
+            zeta_scale, slope_sd, amplitude, limit = CORRECTING
             log_variance = self.offset_mean_
         else:
             zeta_scale, slope_sd, amplitude, limit = _FINDING
-            slope_sd /= np.sqrt(Z.shape[1])
+            slope_sd /= float(np.sqrt(Z.shape[1]))
             log_variance = np.log(weighted_variance(problem.y, np.exp(-problem.offset)))
         if self.noise_slope_sd is not None:
-            slope_sd = positive_number("noise_slope_sd", self.noise_slope_sd)
+            slope_sd = _checked_sds(self.noise_slope_sd, Z.shape[1])
         if self.noise_amplitude is not None:
             amplitude = positive_number("noise_amplitude", self.noise_amplitude)
         # When most targets tie, the regression would learn the few others by heart.
@@ -227,8 +229,8 @@ class HeteroskedasticLSSVR(KernelRegressor):
         # One normal row carries half a unit of information about its log variance.
         information = 0.5 * np.einsum("ij,ij->j", basis, basis)
         priors: dict[str, Prior] = {
-            "zeta": Student(_ZETA_DOF, float(-log_variance), zeta_scale),
-            "beta": Normal(0.0, float(slope_sd), REAL),
+            "zeta": Student(ZETA_DOF, float(-log_variance), zeta_scale),
+            "beta": Normal(0.0, slope_sd, REAL),
             "tau": Normal(float(np.log(amplitude)), 1.0),
         }
         return NoiseDesign(linear, basis, information, limit, priors)
@@ -266,6 +268,14 @@ class HeteroskedasticLSSVR(KernelRegressor):
         if noise_offset is None:
             return Z, np.zeros(len(X))
         return Z, checked_vector("noise_offset", noise_offset, len(X))
+
+
+def _checked_sds(given: Any, n_inputs: int) -> Any:
+    if not np.ndim(given):
+        return positive_number("noise_slope_sd", given)
+    if len(given) != n_inputs:
+        raise SettingError(f"noise_slope_sd has {len(given)} values for {n_inputs} noise inputs.")
+    return np.array([positive_number("noise_slope_sd", sd) for sd in given])
 
 
 def _column_names(table: Any) -> list[str]:

@@ -44,7 +44,7 @@ class LSSVR(KernelRegressor):
     rank : None for the exact model, or the number of Nyström features.
     solver : "direct", or "cg" for level 1 by conjugate gradients.
     ard : Infer one width for each input.
-    innovations : "normal", "student", or an object of `bk.innovations`.
+    innovations : "normal", "student", "skew_student", or an object of `bk.innovations`.
     degree, coef0 : Of the kernel named "poly"; `coef0` also of "tanh".
     draws, tune, chains, cores, sampler : For NUTS. `sampler` is "nutpie" or "pymc". `draws`
         also sets the budget of importance sampling under "integrated".

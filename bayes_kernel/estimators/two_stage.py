@@ -168,7 +168,7 @@ class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
 
     @property
     def nu_(self) -> float:
-        return float(self.innovations_.dof)
+        return float(getattr(self.innovations_, "nu", self.innovations_.dof))
 
     def __sklearn_is_fitted__(self) -> bool:
         return "innovations_" in vars(self)

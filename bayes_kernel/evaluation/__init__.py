@@ -9,6 +9,7 @@ from bayes_kernel.evaluation.results import Backtest
 from bayes_kernel.evaluation.significance import (
     christoffersen,
     diebold_mariano,
+    du_escanciano,
     kupiec,
     model_confidence_set,
     paired_t,
@@ -25,6 +26,7 @@ __all__ = [
     "christoffersen",
     "compare",
     "diebold_mariano",
+    "du_escanciano",
     "fit_panel",
     "kupiec",
     "model_confidence_set",

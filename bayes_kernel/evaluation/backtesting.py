@@ -26,6 +26,7 @@ def backtest(
     end: Any = None,
     gap: int = 0,
     threshold_rows: int = THRESHOLD_ROWS,
+    total: bool = False,
     progress: bool | None = None,
 ) -> Backtest:
     """Forecast each date from `start` on, from what was known `horizon` steps before it.
@@ -36,7 +37,7 @@ def backtest(
         A `Forecaster`, a rival from `baselines`, or any object with `fit(series, exog=None)` and
         `forecast(horizon)`. Copies are fitted; the model itself stays as it is.
     series, exog
-        The levels, and inputs dated when they became known.
+        The levels or their bars, and inputs dated when they became known.
     start, end
         The first and last target dates. By default the last fifth of the series.
     window
@@ -55,8 +56,10 @@ def backtest(
         The last training targets on which each fit sets its trading threshold. 0 sets none.
     progress
         Whether to draw a bar on standard error. None draws one in a terminal or notebook.
+    total
+        Whether the target is the sum of the `horizon` steps, and not the last of them.
     """
-    scheme = checked_scheme(window, update, refit, horizon, gap, threshold_rows)
+    scheme = checked_scheme(window, update, refit, horizon, gap, threshold_rows, total)
     plan = Plan.of(model, series, exog, start, end, scheme)
     results, errors = run_plans({None: plan}, n_jobs, progress)
     if errors:

@@ -43,7 +43,7 @@ def compare(
 ) -> "Comparison":
     """Backtest each of `models`, by name, under one scheme.
 
-    `scheme` is `window`, `update`, `refit`, `horizon`, `gap` and `threshold_rows`, as in
+    `scheme` is `window`, `update`, `refit`, `horizon`, `gap`, `threshold_rows` and `total`, as in
     `backtest`. For `alpha`, `cost` and `cash_rate`, see `Comparison`.
     The first model is the one under study, and the benchmark defaults to the second. Any other
     that gives no forecast at all is left out, with a warning.
@@ -93,6 +93,7 @@ class Comparison(Displayed):
         self.left_out: dict[str, str] = {}
         self.transform = require_same("transform", {n: b.transform for n, b in backtests.items()})
         self.horizon = require_same("horizon", {n: b.horizon for n, b in backtests.items()})
+        self.total = require_same("total", {n: b.scheme.total for n, b in backtests.items()})
         indexes = (result.predictions.index for result in backtests.values())
         self.dates = reduce(pd.Index.intersection, indexes)
         targets = self._each("predictions", "y")
@@ -102,18 +103,19 @@ class Comparison(Displayed):
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each model: every score, then the p-values of the tests."""
-        rows = {}
+        rows, shortfall = {}, {}
         for name, result in self.backtests.items():
             shared = result.predictions.loc[self.dates]
             row = scores.summary(shared, result.losses.loc[self.dates], result.n_failed)
             tests = significance.forecast_tests(shared, self.horizon)
             row["pt"], row["pt_p"] = tests.loc["pesaran_timmermann"]
             risk = tests["p_value"].filter(regex="kupiec|christoffersen").add_suffix("_p")
+            shortfall[name] = tests["p_value"].filter(like="shortfall").add_suffix("_p")
             rows[name] = pd.concat([row, risk])
         table = pd.DataFrame(rows).T.astype({"n": int, "failed": int}).rename_axis("model")
         for loss in ("mse", "nll"):
             table[f"dm_{loss}_p"] = self.diebold_mariano(loss)["p_value"]
-        return table.assign(mcs_p=self.confidence_set()["mcs_p"])
+        return table.assign(mcs_p=self.confidence_set()["mcs_p"]).join(pd.DataFrame(shortfall).T)
 
     def losses(self, loss: str = "nll") -> pd.DataFrame:
         """One column of `Backtest.losses`, for every model."""
@@ -186,6 +188,7 @@ class Comparison(Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
         title = f"Comparison with {self.benchmark}, {date_span(self.dates)}, horizon {self.horizon}"
+        title += ", totals" * self.total
         return title, self.table[[*_HEADLINE, "dm_nll_p", "mcs_p"]], self.sentences
 
 

@@ -17,6 +17,7 @@ from bayes_kernel.evaluation.engine.plans import (
     THRESHOLD_ROWS,
     Plan,
     checked_scheme,
+    history_for,
     require_same,
     run_plans,
     target_positions,
@@ -24,7 +25,6 @@ from bayes_kernel.evaluation.engine.plans import (
 )
 from bayes_kernel.evaluation.engine.plugins import as_forecaster
 from bayes_kernel.evaluation.results import Backtest
-from bayes_kernel.series.history import History
 
 _LOWER_IS_BETTER = ("mse", "mae", "nmse", "level_nmse", "nll", "crps", "qlike")
 _HIGHER_IS_BETTER = ("log_score", "correct_signs", "directional_symmetry", "dstat")
@@ -81,8 +81,9 @@ def backtest_folds(
     train = None if train is None else whole_number("train", train, minimum=2)
     scheme = checked_scheme(train, update, None, horizon, gap, threshold_rows)
     models = {label: as_forecaster(model) for label, model in named.items()}
-    transform = require_same("transform", {label: m.transform for label, m in models.items()})
-    history = History.of(series, exog, transform)
+    require_same("transform", {label: m.transform for label, m in models.items()})
+    histories = {label: history_for(m, series, exog, scheme) for label, m in models.items()}
+    history = next(iter(histories.values()))
 
     spacing = gap + horizon - 1
     held_back = validation + spacing if validation else 0
@@ -93,7 +94,9 @@ def backtest_folds(
     for fold, block in blocks.items() if validation else ():
         targets = range(block.start - held_back, block.start - spacing)
         for label, model in models.items():
-            trials[fold, label] = Plan(model, history, trial_scheme, targets[0] - horizon, targets)
+            trials[fold, label] = Plan(
+                model, histories[label], trial_scheme, targets[0] - horizon, targets
+            )
     validated, rejected = run_plans(trials, n_jobs, progress)
     _raise_wrong_setting(rejected)
 
@@ -107,7 +110,7 @@ def backtest_folds(
             continue
         chosen[fold] = _best(entrants, score) if validation else next(iter(models))
         origin = block.start - horizon - (0 if retrain else held_back)
-        finals[fold] = Plan(models[chosen[fold]], history, scheme, origin, block)
+        finals[fold] = Plan(models[chosen[fold]], histories[chosen[fold]], scheme, origin, block)
     tested, failed = run_plans(finals, n_jobs, progress)
     _raise_wrong_setting(failed)
     errors |= failed

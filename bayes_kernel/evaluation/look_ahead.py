@@ -1,7 +1,8 @@
 """A test that a model cannot see the future: change the future, and see if the past moves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -59,17 +60,15 @@ def check_look_ahead(
     `after` is a date or a list of them; by default three cutoffs, the first among them. Means,
     bands and trading thresholds must all stay the same. `scheme` is as in `backtest`.
     The check cannot see data that a model holds itself, or inputs that are dated too early.
+    Columns that are declared as known in advance are left as they are.
     """
     training = checked_scheme(**scheme)
     honest = Plan.of(model, series, exog, start, end, training)
-    levels, inputs = honest.history.levels, honest.history.exog
-    rng = generator(random_state)
+    levels, rng = honest.history.levels, generator(random_state)
     plans: dict[int | None, Plan] = {None: honest}
     for last in (lasts := _last_true_rows(honest, after)):
-        junk_exog = None if inputs is None else inputs.apply(_junk_after, args=(last, rng))
-        plans[last] = Plan.of(
-            model, _junk_after(levels, last, rng), junk_exog, start, end, training
-        )
+        junk = honest.history.mapped(partial(_junk_after, last=last, rng=rng))
+        plans[last] = replace(honest, history=junk)
     results, errors = run_plans(plans, n_jobs, progress=False)
     if None in errors:
         raise errors[None]
@@ -101,8 +100,10 @@ def _last_true_rows(plan: Plan, after: Any) -> list[int]:
     return rows
 
 
-def _junk_after(column: pd.Series, last: int, rng: np.random.Generator) -> pd.Series:
+def _junk_after(column: Any, last: int, rng: np.random.Generator) -> Any:
     """Positive, so that every transform takes it, and unlike the data in level and in spread."""
+    if isinstance(column, pd.DataFrame):
+        return column.apply(_junk_after, args=(last, rng))
     junk = column.copy()
     size = column.abs().max() or 1.0
     junk.iloc[last + 1 :] = 2 * size * rng.lognormal(0.0, 0.5, len(column) - last - 1)

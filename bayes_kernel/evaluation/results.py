@@ -41,8 +41,9 @@ class Backtest(Displayed):
         columns: dict[str, Any] = {"cutoff": levels.index[self._cutoffs]}
         columns |= {name: np.concatenate([d[name] for d in described]) for name in described[0]}
         median = columns.pop("median")
-        # Further ahead the level depends on every step, and a walk gives only the last.
-        if self.transform == "none" or (accumulates(self.transform) and self.horizon == 1):
+        # Further ahead the level depends on every step, and only a total holds them all.
+        of_change = accumulates(self.transform) and (self.horizon == 1 or self.scheme.total)
+        if of_change or (self.transform == "none" and not self.scheme.total):
             last = levels.to_numpy()[self._cutoffs]
             columns["last_level"] = last
             columns["level"] = levels.to_numpy()[targets]
@@ -65,7 +66,7 @@ class Backtest(Displayed):
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        """Tests of the signs and of the value at risk, each with a statistic and a p-value."""
+        """Tests of the signs and of the tails, each with a statistic and a p-value."""
         return significance.forecast_tests(self.predictions, self.horizon)
 
     @cached_property
@@ -160,6 +161,8 @@ class Backtest(Displayed):
 
     def _scored_parts(self) -> list[tuple[Predictive, Array]]:
         values = self._history.values.to_numpy()
+        if self.scheme.total:
+            values = np.convolve(values, np.ones(self.horizon))
         return [(forecasts, values[cutoffs + self.horizon]) for cutoffs, forecasts in self._parts]
 
     def _warnings_by_fit(self) -> list[tuple[Any, list[Caught]]]:
@@ -169,7 +172,7 @@ class Backtest(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
         title = (
             f"Backtest, {date_span(self.predictions.index)}: transform {self.transform!r}, "
-            f"horizon {self.horizon}"
+            f"horizon {self.horizon}{', totals' * self.scheme.total}"
         )
         notes = [f"First failure: {self.failures['reason'].iloc[0]}"] if self.n_failed else []
         return title, self.scores.to_frame(), notes

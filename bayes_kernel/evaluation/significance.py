@@ -114,6 +114,22 @@ def christoffersen(breaches: ArrayLike, probability: float | None = None) -> Sig
     return _chi_squared(independence + kupiec(breaches, probability).statistic, 2)
 
 
+def du_escanciano(pit: ArrayLike, probability: float) -> Significance:
+    """Is the expected shortfall right? From how deep in the tail of `probability` the outcomes lie.
+
+    The unconditional test of Du and Escanciano (2017), on the probability integral transforms.
+    Two-sided; a positive statistic means that the losses are worse than forecast.
+    """
+    if not 0 < probability < 1:
+        raise SettingError(f"probability must lie between 0 and 1, not {probability!r}.")
+    depths = np.maximum(1 - np.asarray(pit, dtype=float) / probability, 0)
+    if len(depths) < MIN_DATES:
+        return _UNDEFINED
+    sd = np.sqrt(probability * (1 / 3 - probability / 4) / len(depths))
+    statistic = (depths.mean() - probability / 2) / sd
+    return Significance(float(statistic), float(2 * special.ndtr(-abs(statistic))))
+
+
 def model_confidence_set(
     losses: pd.DataFrame, *, horizon: int = 1, reps: int = 1000, random_state: Seed = 0
 ) -> pd.Series:
@@ -172,6 +188,8 @@ def forecast_tests(predictions: pd.DataFrame, horizon: int) -> pd.DataFrame:
         rows[f"kupiec_{percent}"] = kupiec(breaches, rate)
         rows[f"independence_{percent}"] = christoffersen(breaches)
         rows[f"christoffersen_{percent}"] = christoffersen(breaches, rate)
+    for percent in RISK_PERCENTS:
+        rows[f"shortfall_{percent}"] = du_escanciano(predictions["pit"], (100 - percent) / 100)
     return pd.DataFrame(list(rows.values()), index=list(rows))
 
 

@@ -1,8 +1,9 @@
 """The forecaster: a transform, inputs made from the past, and a regression on them."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,25 +12,29 @@ from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.display import ShowsSummary
 from bayes_kernel._support.settings import whole_number
-from bayes_kernel.errors import SettingError
+from bayes_kernel.errors import MissingInputWarning, SettingError
 from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators._core.labels import label
-from bayes_kernel.forecaster import parts
-from bayes_kernel.forecaster.noise import noise_recipe, require_arrival, require_passage
-from bayes_kernel.forecaster.paths import simulate
+from bayes_kernel.forecaster import noise as noise_model
+from bayes_kernel.forecaster import parts, rolling
+from bayes_kernel.forecaster.paths import as_dataset, empty_paths, simulated
 from bayes_kernel.forecaster.pipelines import opened
 from bayes_kernel.forecaster.table import Table
-from bayes_kernel.innovations import Innovation
+from bayes_kernel.innovations import Innovation, Normal
+from bayes_kernel.innovations.laws import name_of
 from bayes_kernel.inputs import Recipe
 from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.kernels import Kernel
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook, checked_horizon
-from bayes_kernel.series.history import History
+from bayes_kernel.series.history import Claims, History
 from bayes_kernel.series.transforms import date_text
 
-# Updates further apart than this gain nothing from sharing a factorisation.
-_ROLLING_STRIDE = 64
+if TYPE_CHECKING:
+    import xarray
+
+# If the fitted mean leaves less than this share of the shocks' variance, they were not the noise.
+_EXPLAINED = 0.8
 
 
 class Forecaster(ShowsSummary, BaseForecaster):
@@ -40,7 +45,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
     transform : "log_return", "diff", "none", or Cao and Tay's "rdp".
     lags : A number of lags, or a list of them.
     volatility : "joint", "two_stage", "two_stage_paper" or "constant".
-    innovations : "normal", "student", or an object of `bk.innovations`.
+    innovations : "normal", "student", "skew_student", or an object of `bk.innovations`. "auto"
+        takes the likeliest of the three under joint volatility, and otherwise "normal".
     inference : "evidence", "integrated", "map" or "nuts".
     random_state : Seeds the sampler and the simulated paths.
     kernel, rank : As for `LSSVR`.
@@ -49,6 +55,9 @@ class Forecaster(ShowsSummary, BaseForecaster):
     estimator : A regressor to use in place of the one that the arguments above describe.
     inputs : A recipe to use in place of the lags, such as `ErrorCorrectionInputs`.
     paths : The number of simulated paths, for forecasts of several steps.
+    noise_inputs : Recipes of `bk.inputs` that the joint volatility uses beside the series' own
+        past. "auto" takes the range of bars, and the time of day of an intraday series.
+    noise_prior : A result of `learn_prior`, or None. "auto" is the shipped one, for daily returns.
 
     Attributes
     ----------
@@ -56,12 +65,16 @@ class Forecaster(ShowsSummary, BaseForecaster):
     training_index_ : The dates of its targets.
     """
 
+    # A model from a file of format 1 has neither.
+    input_doubts_: tuple[str, ...] = ()
+    weighted_losses_ = False
+
     def __init__(
         self,
         transform: str = "log_return",
         lags: int | Sequence[int] = 5,
         volatility: str = "joint",
-        innovations: str | Innovation = "normal",
+        innovations: str | Innovation = "auto",
         inference: str = "evidence",
         random_state: Seed = None,
         *,
@@ -72,6 +85,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
         estimator: Any = None,
         inputs: Recipe | None = None,
         paths: int = 2048,
+        noise_inputs: str | Recipe | Sequence[Recipe] = "auto",
+        noise_prior: Any = "auto",
     ) -> None:
         self.transform = transform
         self.lags = lags
@@ -86,6 +101,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
         self.estimator = estimator
         self.inputs = inputs
         self.paths = paths
+        self.noise_inputs = noise_inputs
+        self.noise_prior = noise_prior
 
     def forecast(
         self, horizon: int = 1, levels: Sequence[float] = (80, 95), *, exog_future: Any = None
@@ -102,8 +119,30 @@ class Forecaster(ShowsSummary, BaseForecaster):
         self, horizon: int = 1, levels: Sequence[float] = (95, 99), *, exog_future: Any = None
     ) -> pd.DataFrame:
         """Value at risk and expected shortfall of the total change up to each step, as losses."""
-        outlook = self._outlook(self._history(None, None), checked_horizon(horizon), exog_future)
+        outlook = self._losses(self._history(None, None), checked_horizon(horizon), exog_future)
         return self._risk_table(outlook, levels)
+
+    def sample_paths(
+        self, horizon: int, n: int | None = None, random_state: Seed = None, exog_future: Any = None
+    ) -> "xarray.Dataset":
+        """`n` equally likely futures, by default `paths`: value, level, noise_sd on (path, date).
+
+        Each feeds its own values back, as the steps of `predict_dist(...).sample` do not.
+        Without a `random_state` they are the paths behind `forecast`.
+        """
+        history, horizon = self._history(None, None), checked_horizon(horizon)
+        if self.inputs_.lead > 1:
+            raise SettingError("This model forecasts several steps at once, and has no paths.")
+        count = self.paths if n is None else whole_number("n", n)
+        history = history.with_future(exog_future, horizon)
+        paths = self._paths(history, count, horizon, exog_future)
+        rng = generator(self.path_seed_ if random_state is None else random_state)
+        return as_dataset(paths, history, simulated(self, history, paths, rng, False).held_paths)
+
+    @property
+    def doubts_(self) -> tuple[str, ...]:
+        """What was in doubt about the rows, their match with the inputs, or the noise's inputs."""
+        return (*self.history_.doubts, *self.input_doubts_)
 
     @property
     def status_(self) -> str:
@@ -118,13 +157,16 @@ class Forecaster(ShowsSummary, BaseForecaster):
     def training_data(self) -> tuple[pd.DataFrame, pd.Series, dict[str, Array]]:
         """What the estimator was given: X, y and the keyword arguments of its noise model."""
         history = self._history(None, None)
-        table = Table.of(self.inputs_, history)
+        table = self._table(history)
         return self._regression(history, table, table.training_rows(len(self.training_index_)))
 
     def summary(self) -> pd.Series:
         """The training period, and the estimator's own summary."""
         first, last = (date_text(self.training_index_[end]) for end in (0, -1))
-        own = pd.Series({"transform": self.transform, "targets": f"{first} to {last}"})
+        facts = {"transform": self.transform, "targets": f"{first} to {last}"}
+        if law := getattr(self._law_holder, "innovations_", None):
+            facts["innovations"] = name_of(law)
+        own = pd.Series(facts | (self.noise_inputs_.summary() if self.noise_inputs_ else {}))
         inner = getattr(self._regressor, "summary", None)
         details = inner() if inner else None
         return pd.concat([own, details]) if isinstance(details, pd.Series) else own
@@ -133,33 +175,79 @@ class Forecaster(ShowsSummary, BaseForecaster):
     def _regressor(self) -> Any:
         return opened(self.estimator_)
 
+    @property
+    def _law_holder(self) -> Any:
+        """The outermost regressor that has an innovation, or else the innermost."""
+        stack = layers(self.estimator_)
+        return next((layer for layer in stack if hasattr(layer, "innovations_")), stack[-1])
+
+    def _noise_recipe_for(self, estimator: Any) -> Any:
+        return noise_model.noise_recipe(estimator, self.noise_inputs, self.noise_prior)
+
+    @property
+    def _claims(self) -> Claims:
+        recipes = self._noise_recipe_for(parts.estimator_of(self)), self.inputs
+        return Claims.of(recipe.claims for recipe in recipes if isinstance(recipe, Recipe))
+
+    @property
+    def _seen_until(self) -> Any:
+        return self.noise_inputs_ and self.noise_inputs_.seen_until
+
+    def _meeting(self, history: History, first: int) -> tuple[str, ...]:
+        doubts = tuple(self.noise_inputs_.doubts(history, first) if self.noise_inputs_ else ())
+        for doubt in doubts:
+            warnings.warn(doubt, MissingInputWarning, stacklevel=3)
+        return doubts
+
+    def _table(self, history: History) -> Table:
+        return Table.of(self.inputs_, history, self.noise_inputs_)
+
     def _fit(self, history: History, window: int | None) -> None:
         whole_number("paths", self.paths, 100, limits.MAX_DRAWS)
         self.__dict__.pop("history_", None)
         self.estimator_ = parts.estimator_of(self)
-        recipe = noise_recipe(self.estimator_)
+        recipe = self._noise_recipe_for(self.estimator_)
         if recipe is not None:
-            require_passage(self.estimator_)
+            noise_model.require_passage(self.estimator_)
         self.inputs_ = parts.fitted_inputs(self, history, window)
-        table = Table.of(self.inputs_, history)
-        rows = table.training_rows(window)
-        self.noise_inputs_ = recipe and recipe.fit(history, len(rows))
+        n_rows = len(Table.of(self.inputs_, history).training_rows(window))
+        self.noise_inputs_ = recipe and recipe.fit(history, n_rows)
+        rows = self._table(history).training_rows(window)
+        self.input_doubts_ = self._meeting(history, rows[0])
         # Paths are the same from call to call, with or without a seed.
         seed = 0 if self.random_state is None else self.random_state
-        self.path_seed_ = int(generator(seed).integers(2**31))
-        self._train(self._regressor.fit, history, table, rows)
+        self.path_seed_, self.weighted_losses_ = int(generator(seed).integers(2**31)), True
+        self._settle_and_train(history, rows)
         if self.noise_inputs_:
             label(self.estimator_, X_noise=pd.DataFrame(columns=self.noise_inputs_.input_names))
 
+    def _settle_and_train(self, history: History, rows: Array) -> None:
+        guess = noise_model.first_guess(history, rows, self.inputs_.lead)
+        self.noise_inputs_ = noise_model.borne_out(self.noise_inputs_, history, rows, guess)
+        table = self._table(history)
+        X, y, noise = self._regression(history, table, rows)
+        chosen = noise_model.settle(self.estimator_, self.noise_inputs_, guess, noise)
+        self._train(self._regressor.fit, history, table, rows)
+        # A strong signal makes any noise look normal.
+        if chosen and getattr(self._law_holder, "innovations_", None) == Normal():
+            left = y.to_numpy() - self.estimator_.predict(X)
+            if 0 < left.var() < _EXPLAINED * np.nanvar(guess):
+                first, self.estimator_ = self.estimator_, parts.estimator_of(self)
+                noise_model.settle(self.estimator_, self.noise_inputs_, left, noise)
+                if noise_model.is_normal(self.estimator_):
+                    self.estimator_ = first
+                else:
+                    self._train(self._regressor.fit, history, table, rows)
+
     def _update(self, history: History, window: int | None) -> None:
-        table = Table.of(self.inputs_, history)
+        table = self._table(history)
         solve = getattr(self._regressor, "update", self._regressor.fit)
         self._train(solve, history, table, table.training_rows(window))
 
     def _train(self, solve: Any, history: History, table: Table, rows: Array) -> None:
         X, y, noise = self._regression(history, table, rows)
         solve(X, y, **noise)
-        require_arrival(self.estimator_, noise)
+        noise_model.require_arrival(self.estimator_, noise)
         self.training_index_ = y.index
         if not hasattr(self._regressor, "predict_dist"):
             squares = np.mean((y.to_numpy() - self.estimator_.predict(X)) ** 2)
@@ -171,26 +259,25 @@ class Forecaster(ShowsSummary, BaseForecaster):
     ) -> tuple[pd.DataFrame, pd.Series, dict[str, Array]]:
         dates = history.levels.index[rows + self.inputs_.lead]
         X, y = table.X.iloc[rows].set_axis(dates), table.y.iloc[rows].set_axis(dates)
-        return X, y, self._noise_arguments(history, rows)
+        return X, y, self._noise_arguments(table, rows)
 
-    def _noise_arguments(self, history: History, rows: Array) -> dict[str, Array]:
+    def _noise_arguments(self, table: Table, rows: Array) -> dict[str, Array]:
         recipe = self.noise_inputs_
-        return recipe.noise_arguments(recipe.table(history).to_numpy()[rows]) if recipe else {}
+        return recipe.noise_arguments(table.noise.to_numpy()[rows]) if recipe else {}
 
     def _predict(self, X: pd.DataFrame, noise: dict[str, Array]) -> Predictive:
         if hasattr(self._regressor, "predict_dist"):
             return self._regressor.predict_dist(X, **noise)
         return Predictive(self.estimator_.predict(X), 0.0, self.residual_variance_)
 
-    def _inputs_at(self, history: History, cutoffs: Array) -> tuple[pd.DataFrame, dict[str, Array]]:
-        X = Table.of(self.inputs_, history).known_rows(cutoffs)
-        return X, self._noise_arguments(history, cutoffs)
+    def _inputs_at(self, table: Table, cutoffs: Array) -> tuple[pd.DataFrame, dict[str, Array]]:
+        return table.known_rows(cutoffs), self._noise_arguments(table, cutoffs)
 
     def _next_inputs(self) -> tuple[pd.DataFrame, dict[str, Array]]:
-        return self._inputs_at(self.history_, np.array([len(self.history_) - 1]))
+        return self._inputs_at(self._table(self.history_), np.array([len(self.history_) - 1]))
 
     def _direct(self, history: History, cutoffs: Array) -> Predictive:
-        return self._predict(*self._inputs_at(history, cutoffs))
+        return self._predict(*self._inputs_at(self._table(history), cutoffs))
 
     def _one_step(self, history: History, cutoffs: Array) -> Predictive:
         return self._ahead(history, cutoffs, 1)
@@ -206,37 +293,25 @@ class Forecaster(ShowsSummary, BaseForecaster):
         if lead > 1 and horizon != lead:
             raise SettingError(f"This model forecasts {lead} steps ahead. Pass horizon={lead}.")
 
-    def _outlook(self, history: History, horizon: int, exog_future: Any = None) -> Outlook:
+    def _outlook(
+        self, history: History, horizon: int, exog_future: Any = None, *, for_losses: bool = False
+    ) -> Outlook:
         self._require_horizon(horizon)
+        history = history.with_future(exog_future, horizon)
         if horizon > self.inputs_.lead:
-            return self._simulated(history, horizon, exog_future)
+            paths = self._paths(history, self.paths, horizon, exog_future)
+            return simulated(self, history, paths, generator(self.path_seed_), for_losses)
         # With a lead of several steps, the nearer values were forecast from earlier rows.
         steps = self._direct(history, np.arange(len(history) - horizon, len(history)))
         return Outlook(steps, steps)
 
-    def _simulated(self, history: History, horizon: int, exog_future: Any) -> Outlook:
-        names = Table.of(self.inputs_, history).known_rows(np.array([len(history) - 1])).columns
-        limits.require_memory(
-            self.paths * (24 * horizon + 4 * len(names)),
-            "Simulating the paths",
-            "Use fewer paths or steps.",
-        )
-        paths, recipe = Paths(history, self.paths, horizon, exog_future), self.noise_inputs_
-        along = getattr(type(self.inputs_), "along", Recipe.along)
-        of_mean, of_noise = (
-            along(self.inputs_, history, paths),
-            recipe and recipe.along(history, paths),
-        )
+    def _losses(self, history: History, horizon: int, exog_future: Any = None) -> Outlook:
+        return self._outlook(history, horizon, exog_future, for_losses=self.weighted_losses_)
 
-        def next_step() -> Predictive:
-            X = np.asarray(next(of_mean), dtype=float).reshape(paths.count, -1)
-            X = X if X.size else np.zeros((paths.count, 1))
-            noise = recipe.noise_arguments(next(of_noise)) if recipe and of_noise else {}
-            if hasattr(self.estimator_, "_predict_paths"):
-                return self.estimator_._predict_paths(X, **noise)
-            return self._predict(pd.DataFrame(X, columns=names), noise)
-
-        return simulate(next_step, paths, history.values.to_numpy(), generator(self.path_seed_))
+    def _paths(self, history: History, count: int, horizon: int, exog_future: Any) -> Paths:
+        n_inputs = getattr(self.estimator_, "n_features_in_", 1)
+        n_inputs += len(self.noise_inputs_.columns) if self.noise_inputs_ else 0
+        return empty_paths(history, count, horizon, n_inputs, exog_future)
 
     def _walk(
         self, history: History, first: int, window: int | None, update: int | None, horizon: int
@@ -245,31 +320,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
         if (
             rolls
             and update is not None
-            and update <= min(_ROLLING_STRIDE, len(history) - first - 1)
+            and update <= min(rolling.LONGEST_STRIDE, len(history) - first - 1)
         ):
             with suppress(np.linalg.LinAlgError):
-                return self._rolled(history, first, window, update)
+                return rolling.rolled(self, history, first, window, update)
         return super()._walk(history, first, window, update, horizon)
-
-    def _rolled(self, history: History, first: int, window: int | None, update: int) -> Predictive:
-        table, cutoffs = Table.of(self.inputs_, history), np.arange(first, len(history))
-        table.training_rows(window)
-        table.known_rows(cutoffs)
-        solved_at = first + (cutoffs[update:] - first) // update * update
-        rows = table.complete
-        stops = np.searchsorted(rows, solved_at)
-        starts = np.zeros_like(stops) if window is None else np.maximum(stops - window, 0)
-        limits.require_exact_fit(int((stops - starts).max()))
-        rows, targets = rows[starts[0] :], np.searchsorted(rows, cutoffs[update:])
-        # The last target is yet to come, and no forecast uses it.
-        X, y = table.X.to_numpy()[rows], np.nan_to_num(table.y.to_numpy()[rows])
-        later = self.estimator_._predict_rolling(
-            X,
-            y,
-            *(at - starts[0] for at in (targets, starts, stops)),
-            **self._noise_arguments(history, rows),
-        )
-        until_update = self._predict(
-            table.X.iloc[cutoffs[:update]], self._noise_arguments(history, cutoffs[:update])
-        )
-        return Predictive.concatenate([until_update, later])

@@ -17,7 +17,7 @@ from bayes_kernel.series.transforms import lead_of
 
 VOLATILITIES = ("joint", "two_stage", "two_stage_paper", "constant")
 _ESTIMATOR_DEFAULTS = {
-    "innovations": "normal",
+    "innovations": "auto",
     "inference": "evidence",
     "kernel": "rbf",
     "rank": None,
@@ -40,7 +40,9 @@ def _given_estimator(forecaster: Any, volatility: str) -> Any:
     if volatility not in ("joint", getattr(core, "_volatility", "constant")):
         raise SettingError(f"volatility={volatility!r} contradicts the estimator. Leave it out.")
     for name, default in _ESTIMATOR_DEFAULTS.items():
-        if getattr(forecaster, name) not in (default, getattr(core, name, default)):
+        # "normal" was the default in release 0.1, and so says nothing either.
+        silent = (default, "normal") if name == "innovations" else (default,)
+        if getattr(forecaster, name) not in (*silent, getattr(core, name, default)):
             raise SettingError(f"With estimator given, set {name} on the estimator instead.")
     unseeded = {
         name: forecaster.random_state

@@ -20,23 +20,25 @@ class Table:
 
     X: pd.DataFrame
     y: pd.Series
+    noise: pd.DataFrame  # the table of the noise's recipe, if there is one
     complete: Array  # positions of the rows that have all their inputs
 
     @classmethod
-    def of(cls, inputs: Recipe, history: History) -> "Table":
+    def of(cls, inputs: Recipe, history: History, of_noise: Recipe | None = None) -> "Table":
         X = inputs.table(history)
         if X.columns.empty:
             # Without inputs the mean is a constant, which the bias supplies.
             X = pd.DataFrame({"constant": 0.0}, index=X.index)
-        complete = np.flatnonzero(X.notna().all(axis=1))
-        return cls(X, history.values.shift(-inputs.lead), complete)
+        noise = X.iloc[:, :0] if of_noise is None else of_noise.table(history)
+        complete = np.flatnonzero(X.notna().all(axis=1) & noise.notna().all(axis=1))
+        return cls(X, history.values.shift(-inputs.lead), noise, complete)
 
     def training_rows(self, window: int | None) -> Array:
         rows = self.complete[np.isfinite(self.y.to_numpy()[self.complete])]
         if window is not None and window < MIN_TARGETS:
             raise DataError(f"A window of {window} rows is too short: use {MIN_TARGETS} or more.")
         if len(rows) < MIN_TARGETS:
-            empty = [name for name in self.X if self.X[name].isna().all()]
+            empty = [n for table in (self.X, self.noise) for n in table if table[n].isna().all()]
             cause = f" The input {empty[0]!r} has no values on the series' dates." if empty else ""
             raise DataError(
                 f"Too few rows: {len(self.y)} values leave {len(rows)} training targets after the "
@@ -46,12 +48,13 @@ class Table:
         return rows if window is None else rows[-window:]
 
     def known_rows(self, cutoffs: Array) -> pd.DataFrame:
-        rows = self.X.iloc[cutoffs]
-        missing = np.argwhere(rows.isna().to_numpy())
-        if len(missing):
-            row, column = missing[0]
-            raise DataError(
-                f"The input {rows.columns[column]!r} is not known on {date_text(rows.index[row])}. "
-                "Pass a longer history."
-            )
-        return rows
+        remedies = {
+            "Pass a longer history.": self.X,
+            "If it is known in advance, give its value for the next date, in exog or as "
+            "exog_future.": self.noise,
+        }
+        for remedy, table in remedies.items():
+            for row, column in np.argwhere(table.iloc[cutoffs].isna().to_numpy())[:1]:
+                name, date = table.columns[column], date_text(table.index[cutoffs[row]])
+                raise DataError(f"The input {name!r} is not known on {date}. {remedy}")
+        return self.X.iloc[cutoffs]

@@ -29,6 +29,7 @@ KERNELS: dict[type, Callable[..., Any]] = {
 INNOVATIONS: dict[type, Callable[..., Any]] = {
     innovations.Normal: lambda: pm.Normal.dist(),
     innovations.StudentT: lambda nu: pm.StudentT.dist(nu, lam=nu / (nu - 2)),
+    innovations.SkewStudentT: lambda *shapes: pm.CustomDist.dist(*shapes, logp=_hansen_density),
 }
 _PRIORS: dict[type, Callable[..., tuple[Any, dict[str, Any]]]] = {
     priors.Flat: lambda p: (pm.Uniform, {"lower": p.lower, "upper": p.upper}),
@@ -83,6 +84,14 @@ def variable(
         options = {"transform": pm.distributions.transforms.Interval(*prior.box)}
     methods = {"logp": logp, "random": random, "support_point": support_point}
     return distribution("GivenPrior", name, anchor, shape=shape, dims=dims, **methods, **options)
+
+
+def _hansen_density(z: Any, nu: Any, skew: Any) -> Any:
+    """PyMC's own skewed t is another law, so this one is put together from its Student-t."""
+    even = pm.StudentT.dist(nu, lam=nu / (nu - 2))
+    mean = 4 * skew * pt.exp(pm.logp(even, 0.0)) * (nu - 2) / (nu - 1)
+    sd = pt.sqrt(1 + 3 * skew**2 - mean**2)
+    return pt.log(sd) + pm.logp(even, (sd * z + mean) / (1 + skew * pt.sign(sd * z + mean)))
 
 
 def _spline_density(prior: Any, t: Any) -> Any:

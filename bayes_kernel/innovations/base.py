@@ -14,6 +14,10 @@ LOG_2PI = float(np.log(2 * np.pi))
 _STEP = 1e-4
 _ACROSS = np.linspace(-1, 1, 257)
 _PROBABILITIES = (np.arange(400) + 0.5) / 400
+# Double-exponential nodes on the half line.
+_T = np.linspace(-3, 2.8, 48)
+_DISTANCES = np.exp(np.pi / 2 * np.sinh(_T))
+_DISTANCE_WEIGHTS = _DISTANCES * np.pi / 2 * np.cosh(_T) * (_T[1] - _T[0])
 
 
 class Innovation(Part):
@@ -48,6 +52,15 @@ class Innovation(Part):
         """What was given for each shape parameter, where anything was."""
         given = {name: getattr(self, name) for name in self.declared()}
         return {name: value for name, value in given.items() if value is not None}
+
+    def shortfall(self, z: Array) -> Array:
+        """E max(z − e, 0), which is the integral of the distribution function."""
+        # The mean is 0, so above it the upper tail gives the same by parity.
+        away, total = np.where(z > 0, 1.0, -1.0), np.maximum(z, 0.0)
+        for distance, weight in zip(_DISTANCES, _DISTANCE_WEIGHTS, strict=True):
+            below = self.cdf(z + away * distance)
+            total = total + weight * np.where(z > 0, np.maximum(1 - below - 1e-12, 0), below)
+        return total
 
     def score(self, z: Array) -> Array:
         """−d log p / dz."""

@@ -11,14 +11,23 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.innovations.base import Innovation
 from bayes_kernel.innovations.normal import Normal
+from bayes_kernel.innovations.skewed import SkewStudentT
 from bayes_kernel.innovations.student import StudentT
 from bayes_kernel.innovations.sums import Law
 
-NAMES: dict[str, Innovation] = {"normal": Normal(), "student": StudentT()}
+NAMES: dict[str, Innovation] = {
+    "normal": Normal(),
+    "student": StudentT(),
+    "skew_student": SkewStudentT(),
+}
 
 
 def as_innovation(given: Any) -> Innovation:
     return given if isinstance(given, Innovation) else NAMES[one_of("innovations", given, NAMES)]
+
+
+def name_of(innovation: Innovation) -> str:
+    return next((name for name in NAMES if NAMES[name] == innovation.blank()), innovation.title)
 
 
 @dataclass(frozen=True, eq=False)

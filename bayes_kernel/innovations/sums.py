@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,17 +10,13 @@ from scipy import special
 
 from bayes_kernel._support.arrays import Array, row_blocks
 
-# Up to this r, Gauss–Hermite nodes of Z resolve the innovation.
-_SMALL_RATIO = 0.02
-_HERMITE = np.polynomial.hermite_e.hermegauss(9)
+# Up to each r, over the squared width of the innovation's peak, so many Gauss–Hermite nodes of Z
+# resolve that peak.
+_SMALL_RATIOS, _HERMITE_COUNTS = (1e-7, 0.006, 0.04, 0.15, 0.4), (1, 3, 7, 14, 32)
 _LEGENDRE = np.polynomial.legendre.leggauss(4)
 # The ends of the panels: about the normal error in its sds, and about the innovation's peak.
 _ABOUT_ERROR = np.linspace(-9, 9, 19)[:, None]
 _ABOUT_PEAK = 0.2 * np.sinh(np.linspace(-7, 7, 29))[:, None]
-# Double-exponential nodes on the half line.
-_T = np.linspace(-3, 2.8, 48)
-_DISTANCES = np.exp(np.pi / 2 * np.sinh(_T))
-_DISTANCE_WEIGHTS = _DISTANCES * np.pi / 2 * np.cosh(_T) * (_T[1] - _T[0])
 
 
 class Law(Protocol):
@@ -52,12 +49,9 @@ class NumericalSum:
         return self._averaged(z, lambda law, e, weights: (law.cdf(e) * np.exp(weights)).sum(axis=0))
 
     def shortfall(self, z: Array) -> Array:
-        # The mean is 0, so above it the upper tail gives the same by parity.
-        away, total = np.where(z > 0, 1.0, -1.0), np.maximum(z, 0.0)
-        for distance, weight in zip(_DISTANCES, _DISTANCE_WEIGHTS, strict=True):
-            below = self.cdf(z + away * distance * (unit := np.sqrt(1 + self.ratio)))
-            total = total + weight * unit * np.where(z > 0, np.maximum(1 - below - 1e-12, 0), below)
-        return total
+        return self._averaged(
+            z, lambda law, e, weights: (law.shortfall(e) * np.exp(weights)).sum(axis=0)
+        )
 
     def quantile_bounds(self, probability: float) -> tuple[Array, Array]:
         def of_sum(q: float) -> Array:
@@ -76,27 +70,33 @@ class NumericalSum:
         noise = self.innovation.quantile(rng.uniform(1e-16, 1.0, self.ratio.shape))
         return noise + np.sqrt(self.ratio) * rng.standard_normal(self.ratio.shape)
 
+    @cached_property
+    def _sharpness(self) -> Array:
+        """The precision of the normal density that is as tall at 0, or 1 if that is more."""
+        height = self.innovation.logpdf(np.zeros(self.ratio.shape))
+        return np.maximum(2 * np.pi * np.exp(2 * height), 1.0)
+
     def _averaged(self, z: Array, average: Callable[[Any, Array, Array], Array]) -> Array:
         """`average(law, e, log weights)` over nodes e = z − √r Z along the first axis."""
         names = list(self.innovation.declared())
         shapes = [getattr(self.innovation, name) for name in names]
         z, ratio, *shapes = np.broadcast_arrays(np.clip(z, -1e150, 1e150), self.ratio, *shapes)
         found = np.empty(z.shape)
-        for chosen, nodes in (
-            (ratio <= _SMALL_RATIO, _of_error),
-            (~(ratio <= _SMALL_RATIO), _panels),
-        ):
-            positions = np.flatnonzero(chosen)
+        ways = np.searchsorted(_SMALL_RATIOS, ratio * self._sharpness)
+        rules: list[Any] = [*(partial(_of_error, count) for count in _HERMITE_COUNTS), _panels]
+        for way, nodes in enumerate(rules):
+            positions = np.flatnonzero(ways == way)
             for block in row_blocks(len(positions), 200):
                 at = np.unravel_index(positions[block], z.shape)
-                law = self.innovation.at(**{n: s[at] for n, s in zip(names, shapes, strict=True)})
+                own = (values[at] if np.ptp(values[at]) else values[at][0] for values in shapes)
+                law = self.innovation.at(**dict(zip(names, own, strict=True)))
                 errors, weights = nodes(z[at], np.sqrt(ratio[at]))
                 found[at] = average(law, z[at] - errors, special.log_softmax(weights, axis=0))
         return found
 
 
-def _of_error(z: Array, sd: Array) -> tuple[Array, Array]:
-    nodes, weights = _HERMITE if sd.any() else (np.zeros(1), np.ones(1))
+def _of_error(count: int, z: Array, sd: Array) -> tuple[Array, Array]:
+    nodes, weights = special.roots_hermitenorm(count)
     return nodes[:, None] * sd, np.log(weights)[:, None]
 
 

@@ -1,7 +1,5 @@
 """The blend: the plain mean of four exponentially weighted means of past squared shocks."""
 
-from typing import ClassVar
-
 import numpy as np
 from scipy.signal import lfilter
 
@@ -33,18 +31,19 @@ def blend(mean_squares: Array) -> Array:
 
 
 class Blend(OfShocks):
-    """The joint noise model's inputs, from the blend v of the shocks.
+    """The joint noise model's inputs in release 0.1, from the blend v of the shocks.
 
     They are log v, the log of each weighted mean square over v, and for leverage the weighted mean
     shocks over √v. The last column, log v in the series' own units, is the noise's offset.
     """
 
-    columns: ClassVar[list[str]] = [
+    slope_sd = 0.05
+    columns = (
         "log_blend",
         *(f"log_ratio_{half_life:g}" for half_life in VARIANCE_HALF_LIVES),
         *(f"leverage_{half_life:g}" for half_life in _LEVERAGE_HALF_LIVES),
         "log_variance",
-    ]
+    )
 
     def noise_arguments(self, columns: Array) -> dict[str, Array]:
         return {"X_noise": columns[:, :-1], "noise_offset": columns[:, -1]}

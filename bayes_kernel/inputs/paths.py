@@ -19,10 +19,11 @@ class Paths:
         # Those with which the newest values were drawn.
         self.noise_variances = np.full(count, np.nan)
         self._history, self._exog_future = history, exog_future
-        self._drawn = np.empty((count, horizon), order="F")
+        self._drawn, self.noise_sds = (np.empty((count, horizon), order="F") for _ in range(2))
 
     def extend(self, values: Array, noise_variances: Array) -> None:
         self._drawn[:, self.step], self.noise_variances = values, noise_variances
+        self.noise_sds[:, self.step] = np.sqrt(noise_variances)
         self.step += 1
 
     def values(self, n: int) -> Array:

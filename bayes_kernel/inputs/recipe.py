@@ -1,7 +1,7 @@
 """How a history becomes the inputs of a regression."""
 
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import SettingError
 from bayes_kernel.inputs.paths import Paths
-from bayes_kernel.series.history import History
+from bayes_kernel.series.history import Claims, History
 
 
 class Recipe(BaseEstimator):
@@ -22,6 +22,20 @@ class Recipe(BaseEstimator):
     """
 
     lead = 1
+    # As an input of the noise: the prior sd of each standardised column's slope,
+    slope_sd: Any = 0.1
+    # whether the columns are log variances of the series, and their name in a learned prior.
+    in_log_variance = False
+    learned_as: str | None = None
+
+    @property
+    def claims(self) -> Claims:
+        """The columns that go to this recipe alone."""
+        return Claims()
+
+    @property
+    def title(self) -> str:
+        return type(self).__name__
 
     def fit(self, history: History, window: int | None = None) -> Self:
         """Learn what the recipe needs from the rows behind the last `window` targets."""
@@ -38,10 +52,15 @@ class Recipe(BaseEstimator):
             "horizon=1, or data at a lower frequency."
         )
 
+    def doubts(self, history: History, first: int) -> list[str]:
+        """A sentence on each fault of its input in the rows from `first` on."""
+        return []
+
     def default_horizon(self, history: History, steps: int) -> int:
         """`steps` if paths need nothing but the series' own past, and otherwise the lead."""
         alone = (
             history.exog is None
+            and history.schedule is None
             and self.lead == 1
             and getattr(type(self), "along", Recipe.along) is not Recipe.along
         )

@@ -1,8 +1,8 @@
 """Recipes for the noise, which see the past as shocks: the surprise in each value."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -54,10 +54,31 @@ class Shocks:
         return self.latest(sliding_window_view(padded, len(self.slopes) + 1))
 
 
-class OfShocks(Recipe):
-    """Its columns are a function of a state, which each new shock advances."""
+class NoiseRecipe(Recipe):
+    """All that a noise model is given."""
 
-    columns: ClassVar[list[str]]
+    columns: Sequence[str]
+
+    def noise_arguments(self, columns: Array) -> dict[str, Array]:
+        """Some rows of its table, as the keywords of an estimator with a noise model."""
+        return {"X_noise": columns}
+
+    @property
+    def input_names(self) -> list[str]:
+        """Of the columns that become `X_noise`."""
+        return self.noise_arguments(np.array([self.columns]))["X_noise"][0].tolist()
+
+    @property
+    def seen_until(self) -> pd.Timestamp | None:
+        """The last date of any other series that it has learned from."""
+        return None
+
+    def summary(self) -> dict[str, str]:
+        return {}
+
+
+class OfShocks(NoiseRecipe):
+    """Its columns are a function of a state, which each new shock advances."""
 
     def fit(self, history: History, window: int | None = None) -> Self:
         values = history.values.dropna().to_numpy()
@@ -66,7 +87,7 @@ class OfShocks(Recipe):
 
     def table(self, history: History) -> pd.DataFrame:
         states = self._states(self.shocks_.each(history.values.to_numpy()))
-        return pd.DataFrame(self._columns(states), history.levels.index, self.columns)
+        return pd.DataFrame(self._columns(states), history.levels.index, list(self.columns))
 
     def along(self, history: History, paths: Paths) -> Iterator[Array]:
         """A noise model fitted one step ahead need not be stationary: trained while volatility
@@ -84,15 +105,6 @@ class OfShocks(Recipe):
             states = self._advanced(states, damping * newest)
             excess *= 0.5 ** (1 / _CEILING_HALF_LIFE)
 
-    def noise_arguments(self, columns: Array) -> dict[str, Array]:
-        """Some rows of its table, as the keywords of an estimator with a noise model."""
-        return {"X_noise": columns}
-
-    @property
-    def input_names(self) -> list[str]:
-        """Of the columns that become `X_noise`."""
-        return self.noise_arguments(np.array([self.columns]))["X_noise"][0].tolist()
-
     def _states(self, shocks: Array) -> Array:
         """Row t includes shock t."""
         raise NotImplementedError
@@ -107,7 +119,7 @@ class OfShocks(Recipe):
 class AbsoluteShocks(OfShocks):
     """The 2001 paper's inputs: the sizes of the last ten shocks, the newest first."""
 
-    columns: ClassVar[list[str]] = [f"size_lag_{lag + 1}" for lag in range(_ABSOLUTE_LAGS)]
+    columns = tuple(f"size_lag_{lag + 1}" for lag in range(_ABSOLUTE_LAGS))
 
     def _states(self, shocks: Array) -> Array:
         # The mean absolute value of a unit normal stands in for shocks before the first.

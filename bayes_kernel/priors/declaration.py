@@ -25,6 +25,7 @@ def hyperparameter(
     *,
     between: tuple[float, float] | None = None,
     around: float | None = None,
+    spread: float = 1.0,
     above: float = 0.0,
     below: float = np.inf,
     per_input: bool = False,
@@ -34,8 +35,8 @@ def hyperparameter(
     Parameters
     ----------
     between : The default prior is flat in the coordinate between these values.
-    around : It is normal in the coordinate, with this median and sd 1. With neither, the field is a
-        kernel's width, and its default follows the spacing of the inputs.
+    around, spread : It is normal in the coordinate, with this median and this sd. With neither,
+        the field is a kernel's width, and its default follows the spacing of the inputs.
     above, below : The values that it can take. The coordinate is the log of the excess over
         `above`, a logit if there is a `below`, and the value itself if `above` is minus infinity.
     per_input : Whether a kernel may have one value for each input.
@@ -47,7 +48,7 @@ def hyperparameter(
     if between is not None:
         prior = Flat(*(float(domain.coordinate(end)) for end in between), domain)  # type: ignore
     elif around is not None:
-        prior = Normal(float(domain.coordinate(around)), 1.0, domain)
+        prior = Normal(float(domain.coordinate(around)), spread, domain)
     declared = Hyperparameter(domain, prior, per_input)
     return dataclasses.field(default=None, metadata={Hyperparameter: declared})
 

@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_kernel.series.transforms import date_text
 
 SYMBOLS = {"mu": "μ", "zeta": "ζ", "sigma": "σ", "gamma": "γ", "nu": "ν", "tau": "τ", "beta": "β"}
+SYMBOLS |= {"skew": "λ"}
 QUANTITIES = {
     "log_return": "log return",
     "diff": "change",

@@ -95,16 +95,32 @@ def _span(index: pd.Index) -> str:
     return f"{index[0]} to {index[-1]}"
 
 
-def aligned(exog: Any, index: pd.Index) -> pd.DataFrame:
-    """The latest value of each input that is known at each label of `index`."""
+def aligned(exog: Any, index: pd.Index, *, carried: bool = True) -> pd.DataFrame:
+    """The latest value of each input that is known at each label of `index`.
+
+    Unless values are `carried`, a row that has brought no new one is NaN.
+    """
     frame = _named(checked_table(exog, "exog")).sort_index()
     _require_same_kind(frame.index, index, "exog")
     if _are_days(frame.index) and _has_times_of_day(index):
         # A day's close is dated at the midnight before it, and known at the midnight after.
         frame.index = _days_later(frame.index)
+    latest = frame.ffill().reindex(index, method="ffill")
+    if not carried:
+        counts = frame.notna().cumsum().reindex(index, method="ffill").fillna(0)
+        return latest.where(counts.diff() != 0)
     for name, column in frame.items():
         _warn_if_stale(str(name), column.dropna().index, index)
-    return frame.ffill().reindex(index, method="ffill")
+    return latest
+
+
+def scheduled_on(column: pd.Series, dates: pd.Index) -> pd.Series:
+    """The value that is known in advance for each date, or NaN. A day's holds for all its bars."""
+    column = column.dropna()
+    _require_same_kind(column.index, dates, "exog")
+    if isinstance(dates, pd.DatetimeIndex) and _are_days(column.index):
+        dates = (dates if dates.tz is None else dates.tz_convert(column.index.tz)).normalize()
+    return column.reindex(dates)
 
 
 def future_inputs(

@@ -23,6 +23,11 @@ def is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
+def moment(date: pd.Timestamp | pd.Period) -> pd.Timestamp:
+    """On its own clock and without a zone, so that dates of any kind compare."""
+    return date.start_time if isinstance(date, pd.Period) else date.tz_localize(None)
+
+
 def parsed_dates(values: pd.Index) -> pd.Index | None:
     """The values as dates, if they are dates or ISO text that cannot be a number."""
     if is_dated(values):

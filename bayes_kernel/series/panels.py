@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_kernel.errors import DataError
 from bayes_kernel.series import labels
+from bayes_kernel.series.bars import fields_beside
 from bayes_kernel.series.containers import as_frame, date_columns, in_pandas
 
 # In lower case, the likeliest first.
@@ -20,8 +21,7 @@ def panel_series(panel: Any) -> dict[Hashable, Any]:
     if isinstance(panel, Mapping):
         found = dict(panel)
     elif (tables := long_tables(panel, "the panel")) is not None:
-        value = _value_column(next(iter(tables.values())))
-        found = {name: table[value].rename(name) for name, table in tables.items()}
+        found = {name: _series_or_bars(table, name) for name, table in tables.items()}
     else:
         frame = as_frame(panel, "the panel")
         if frame.columns.has_duplicates:
@@ -30,8 +30,9 @@ def panel_series(panel: Any) -> dict[Hashable, Any]:
         found = dict(frame.items()) if hasattr(panel, "columns") else {}
         if list(frame.columns.names) == ["id", "field"]:
             # Bars, as `read_series` gives them.
-            bars = {name: frame[name] for name in frame.columns.unique("id")}
-            found = {name: own[_value_column(own)].rename(name) for name, own in bars.items()}
+            found = {
+                name: _series_or_bars(frame[name], name) for name in frame.columns.unique("id")
+            }
     if not found:
         raise DataError(
             "A panel is a DataFrame with a column for each series, a long table with an id, a "
@@ -99,6 +100,12 @@ def _id_columns(frame: pd.DataFrame) -> list[Hashable]:
     ]
     # Without repeated dates, a column of text beside several of numbers is a note in a wide table.
     return words if repeats or len(words) == frame.shape[1] - 1 else []
+
+
+def _series_or_bars(table: pd.DataFrame, name: Hashable) -> pd.Series | pd.DataFrame:
+    series = table[_value_column(table)]
+    fields = fields_beside(series, table)
+    return table[[series.name, *fields]] if fields else series.rename(name)
 
 
 def _value_column(table: pd.DataFrame) -> Hashable:

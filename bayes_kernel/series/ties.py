@@ -22,6 +22,10 @@ def bears_heavy_tails(y: Array) -> bool:
     return _serious_share(y) <= _MOST
 
 
+def has_misleading_ties(y: Array) -> bool:
+    return _serious_share(y) > _MISLEADING
+
+
 def warn_of_ties(y: Array, tails: str | None) -> None:
     """For a model of the noise's size or, if `tails` names its law, of its tails."""
     share = _serious_share(y)

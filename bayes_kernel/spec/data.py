@@ -10,6 +10,7 @@ from bayes_kernel.errors import BayesKernelError, DataError, FileError, SettingE
 from bayes_kernel.evaluation.engine.display import date_span
 from bayes_kernel.evaluation.engine.plans import bound
 from bayes_kernel.series import datasets
+from bayes_kernel.series.bars import fields_beside
 from bayes_kernel.series.reading import Reading, read_table
 from bayes_kernel.series.resampling import resampled
 from bayes_kernel.spec.schema import Case, Data, Spec
@@ -22,6 +23,11 @@ class Sample:
     series: pd.Series
     exog: pd.DataFrame
     account: str
+    fields: pd.DataFrame | None = None  # the open, high and low
+
+    @property
+    def target(self) -> pd.Series | pd.DataFrame:
+        return self.series if self.fields is None else self.series.to_frame().join(self.fields)
 
     def columns(self, names: list[str] | None) -> pd.DataFrame | None:
         chosen = self.exog if names is None else self.exog[names]
@@ -93,4 +99,10 @@ def _sample(reading: Reading, data: Data, case: Case, usual: str | None) -> Samp
         account += f", the {data.aggregate} value of each {data.resample}"
     if case.exog:
         account += f"; with {', '.join(case.exog)}"
-    return Sample(series, exog, account + ".")
+    if not data.bars:
+        return Sample(series, exog, account + ".")
+    if data.resample is not None or not (fields := fields_beside(series, reading.frame)):
+        raise SettingError(
+            "'data.bars' needs a close with columns of highs and lows, and no 'data.resample'."
+        )
+    return Sample(series, exog, account + "; as bars.", reading.frame[fields])

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from bayes_kernel import baselines
 from bayes_kernel.errors import SettingError
@@ -17,7 +17,7 @@ from bayes_kernel.estimators.wrappers.recency import RecencyWeighted
 from bayes_kernel.estimators.wrappers.robust import Robust
 from bayes_kernel.estimators.wrappers.sparse import Pruned
 from bayes_kernel.forecaster import Forecaster
-from bayes_kernel.inputs import Lags
+from bayes_kernel.inputs import Blend, Calendar, Known, Lags, Measure, Range
 from bayes_kernel.inputs.error_correction import ErrorCorrectionInputs
 from bayes_kernel.inputs.rdp import RDPInputs
 from bayes_kernel.spec import parts
@@ -26,11 +26,14 @@ from bayes_kernel.spec.values import arguments, checked, inside, kind_of, known
 FORECASTERS = {
     "AR": baselines.AR,
     "Blend": baselines.Blend,
+    "EGARCH": baselines.EGARCH,
     "Forecaster": Forecaster,
     "GARCH": baselines.GARCH,
+    "HAR": baselines.HAR,
     "NadarayaWatson": baselines.NadarayaWatson,
     "PowerAR": baselines.PowerAR,
     "RandomWalk": baselines.RandomWalk,
+    "RealizedGARCH": baselines.RealizedGARCH,
 }
 REGRESSORS = {
     "AdaptiveSVR": AdaptiveSVR,
@@ -48,6 +51,7 @@ REGRESSORS = {
     "ValidationSearch": ValidationSearch,
 }
 RECIPES = {"ErrorCorrectionInputs": ErrorCorrectionInputs, "Lags": Lags, "RDPInputs": RDPInputs}
+NOISE_RECIPES = {kind.__name__: kind for kind in (Blend, Calendar, Known, Measure, Range)}
 
 _NESTED: dict[str, Mapping[str, Any]] = {"estimator": REGRESSORS, "inputs": RECIPES}
 # Where a signature says Any, or names a class.
@@ -55,6 +59,9 @@ _ANNOTATIONS: dict[str, Any] = {
     "estimator": dict[str, Any],
     "inputs": dict[str, Any],
     "alternatives": list[dict[str, Any]],
+    "noise_inputs": str | dict[str, Any] | list[dict[str, Any]],
+    "noise_prior": Literal["auto", "none"],
+    "measure": str | dict[str, Any],
     "kernel": str | dict[str, Any],
     "innovations": str | dict[str, Any],
     **dict.fromkeys(("mu", "zeta", "tau"), float | dict[str, Any]),
@@ -94,11 +101,21 @@ def built(
             given[key] = _PARTS[key](given[key], inside(place, key))
     for n, other in enumerate(given.get("alternatives", ())):
         given["alternatives"][n] = built(other, REGRESSORS, inside(f"{place}.alternatives", n))
+    for key in {"noise_inputs", "measure"} & given.keys():
+        given[key] = _noise_recipes(given[key], inside(place, key))
+    if given.get("noise_prior") == "none":
+        given["noise_prior"] = None
     if "stages" in given:
         stages = given["stages"]
         for grid in stages if isinstance(stages, list) else [stages]:
             check_grid(grid, given["estimator"], inside(place, "stages"))
     return cls(**given)
+
+
+def _noise_recipes(value: Any, place: str) -> Any:
+    if isinstance(value, list):
+        return [built(table, NOISE_RECIPES, inside(place, n)) for n, table in enumerate(value)]
+    return built(value, NOISE_RECIPES, place) if isinstance(value, dict) else value
 
 
 def check_grid(grid: Mapping[str, Any], model: Any, place: str) -> None:

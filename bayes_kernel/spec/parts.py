@@ -9,11 +9,12 @@ from scipy import stats
 
 from bayes_kernel import innovations, kernels
 from bayes_kernel.errors import SettingError
+from bayes_kernel.innovations import laws
 from bayes_kernel.kernels.conversion import NAMES, named_kernel
 from bayes_kernel.spec.values import checked, inside, kind_of, known
 
 _KERNELS = {kind.__name__: kind for kind in NAMES.values()}
-_INNOVATIONS = {kind.__name__: kind for kind in (innovations.Normal, innovations.StudentT)}
+_INNOVATIONS = {type(law).__name__: type(law) for law in laws.NAMES.values()}
 _SETTING = float | list[float] | dict[str, Any]
 _OTHER_FIELDS = {"inputs": str | int | list[str | int], "ard": bool, "degree": int, "coef0": float}
 

@@ -84,7 +84,7 @@ def _named(name: str, step: Step) -> Iterator[None]:
 def _run(model: Model, sample: Sample) -> Run:
     series, exog, protocol = sample.series, sample.columns(model.exog), model.protocol
     if isinstance(protocol, ForecastProtocol):
-        fitted = clone(model.forecaster).fit(series, exog, window=protocol.window)
+        fitted = clone(model.forecaster).fit(sample.target, exog, window=protocol.window)
         table = fitted.forecast(protocol.horizon, protocol.levels)
         if fitted._has_risk:
             table = table.join(fitted.risk(protocol.horizon))
@@ -94,7 +94,9 @@ def _run(model: Model, sample: Sample) -> Run:
     del settings["benchmark"], settings["cost"]
     fits: list[dict[str, Any]] = []
     if isinstance(protocol, BacktestProtocol):
-        result = backtest(Recorded(model.forecaster, described, fits), series, exog, **settings)
+        result = backtest(
+            Recorded(model.forecaster, described, fits), sample.target, exog, **settings
+        )
         return Run(series, fits, {1: result})
     candidates = {
         ", ".join(f"{key} = {value}" for key, value in choice.items()): Recorded(
@@ -102,7 +104,7 @@ def _run(model: Model, sample: Sample) -> Run:
         )
         for choice in ParameterGrid(model.candidates)
     }
-    folds = backtest_folds(candidates, series, exog, **settings)
+    folds = backtest_folds(candidates, sample.target, exog, **settings)
     return Run(
         series,
         fits[-len(folds.backtests) :],  # The fits for the validation blocks come first.

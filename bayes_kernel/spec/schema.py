@@ -27,6 +27,7 @@ class Data:
     start: Date | None = None
     end: Date | None = None
     transform: str = "log_return"
+    bars: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Scored:
 class BacktestProtocol(Scored):
     window: int | None = None
     refit: int | None = None
+    total: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel._support.files import PathLike
 from bayes_kernel.errors import SettingError
+from bayes_kernel.inputs.learned import NoisePrior
 from bayes_kernel.storage import archive
 from bayes_kernel.storage.trees import Decoder, Encoder
 
@@ -17,15 +18,16 @@ __all__ = ["load", "save"]
 def save(model: Any, path: PathLike) -> None:
     """Write a fitted estimator or forecaster, with its training data and any posterior.
 
+    A result of `learn_prior` can be saved too.
     A file that is already at `path` is replaced only once the new one is whole.
     """
-    if not isinstance(model, BaseEstimator):
+    if not isinstance(model, BaseEstimator | NoisePrior):
         raise SettingError(
             f"save(model, path) takes a fitted estimator or forecaster first, not this "
             f"{type(model).__name__}."
         )
     try:
-        check_is_fitted(model)
+        _require_fitted(model)
     except NotFittedError:
         raise SettingError(f"This {type(model).__name__} is not fitted. Call fit first.") from None
     encoder = Encoder()
@@ -37,5 +39,10 @@ def load(path: PathLike) -> Any:
     """Read a model that `save` wrote, with this release or an earlier one. No code in it is run."""
     with archive.opened(path) as saved:
         model = Decoder(saved.array, saved.version)(saved.tree)
-        check_is_fitted(model)
+        _require_fitted(model)
     return model
+
+
+def _require_fitted(model: Any) -> None:
+    if not isinstance(model, NoisePrior):
+        check_is_fitted(model)

@@ -7,7 +7,8 @@ import numpy as np
 
 from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.innovations import Normal, StudentT
-from bayes_kernel.inputs import Lags
+from bayes_kernel.inputs import Blend, Lags
+from bayes_kernel.inputs.volatility import Volatility
 from bayes_kernel.kernels.conversion import named_kernel
 from bayes_kernel.priors import REAL, Flat, Prior, Student
 from bayes_kernel.priors import Normal as NormalPrior
@@ -33,6 +34,8 @@ def migrated(name: str, state: State) -> Any:
     if name == "Forecaster" and "shocks_" in state:
         # The inputs of the volatility were chosen by an average's first member alone.
         kind = getattr(layers(state["estimator_"], "estimator")[-1], "_noise_recipe", None)
+        if kind is Volatility:
+            kind, state["noise_inputs"] = Blend, Blend()
         shocks, state["noise_inputs_"] = state.pop("shocks_"), kind and kind()
         if kind:
             state["noise_inputs_"].shocks_ = shocks

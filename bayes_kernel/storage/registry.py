@@ -31,6 +31,8 @@ _LSSVM = (
     f"{_COLUMNS} scaling problem point draws posterior:idata_ updated_problem:level1_problem_ "
     "status diagnostics dual_coef intercept coords"
 )
+_WITNESS = "past cap starts known_share slopes reach"
+_MEASURED = "history mean scale measure law slopes measure_sd converged"
 _NETWORK = f"{_COLUMNS} scaling target_mean target_sd output_weights validation_errors converged"
 
 CLASSES = {
@@ -77,10 +79,19 @@ CLASSES = {
     # The forecaster and its recipes
     "Forecaster": Declared(
         "forecaster.core.Forecaster",
-        "history estimator inputs noise_inputs training_index path_seed residual_variance",
+        "history estimator inputs noise_inputs training_index path_seed residual_variance "
+        "input_doubts weighted_losses",
     ),
     "AbsoluteShocks": Declared("inputs.shocks.AbsoluteShocks", "shocks"),
     "BlendInputs": Declared("inputs.blend.Blend", "shocks"),
+    "Calendar": Declared("inputs.calendar.Calendar", "step edges"),
+    "Known": Declared("inputs.calendar.Known"),
+    "Measure": Declared("inputs.measure.Measure", f"{_WITNESS} power"),
+    "Past": Declared("inputs.past.Past", "shocks cap starts"),
+    "Range": Declared("inputs.measure.Range", _WITNESS),
+    "Volatility": Declared(
+        "inputs.volatility.Volatility", "past inputs names prior covered set_aside"
+    ),
     "ErrorCorrectionInputs": Declared(
         "inputs.error_correction.ErrorCorrectionInputs", "relation cointegrated lags"
     ),
@@ -92,8 +103,14 @@ CLASSES = {
     "Blend": Declared("baselines.volatility.Blend", "history mean variance"),
     "GARCH": Declared(
         "baselines.garch.GARCH",
-        "history mean omega alpha gamma beta dof start_variance opening converged",
+        "history mean omega alpha gamma beta dof skew start_variance opening converged",
     ),
+    "EGARCH": Declared(
+        "baselines.egarch.EGARCH",
+        "history mean scale omega alpha gamma beta law start opening converged",
+    ),
+    "HAR": Declared("baselines.realised.HAR", f"{_MEASURED} line"),
+    "RealizedGARCH": Declared("baselines.realised.RealizedGARCH", f"{_MEASURED} omega beta gamma"),
     "NadarayaWatson": Declared(
         "baselines.nadaraya_watson.NadarayaWatson",
         "history terms inputs targets scale bandwidth variance",
@@ -123,6 +140,7 @@ CLASSES |= {
         "Product": "kernels.base.Product",
         "NormalInnovation": "innovations.normal.Normal",
         "StudentInnovation": "innovations.student.StudentT",
+        "SkewStudentInnovation": "innovations.skewed.SkewStudentT",
         "Domain": "priors.domains.Domain",
         "FlatPrior": "priors.densities.Flat",
         "NormalPrior": "priors.densities.Normal",
@@ -135,6 +153,9 @@ CLASSES |= {
         "Scaling": "estimators._core.inputs.Scaling",
         "History": "series.history.History",
         "Shocks": "inputs.shocks.Shocks",
+        "Cap": "inputs.sizes.Cap",
+        "NoisePrior": "inputs.learned.NoisePrior",
+        "LearnedRegression": "inputs.learned.Regression",
         "EngleGranger": "series.cointegration.EngleGranger",
         "LeastSquares": "baselines.least_squares.LeastSquares",
     }.items()

@@ -112,3 +112,16 @@ def test_risk_tests_count_the_lower_tail_of_forecasts_that_do_not_overlap(prices
     assert breaches.any()
     assert tuple(result.tests.loc["kupiec_95"]) == evaluation.kupiec(breaches, 0.05)
     assert tuple(result.tests.loc["christoffersen_95"]) == evaluation.christoffersen(breaches, 0.05)
+
+
+def test_the_shortfall_test_keeps_its_size_and_sees_depth_where_kupiec_sees_none():
+    rng = np.random.default_rng(0)
+    p_values = [
+        evaluation.du_escanciano(pit, 0.05).p_value for pit in rng.uniform(size=(2000, 1000))
+    ]
+    assert np.mean(np.array(p_values) < 0.05) == pytest.approx(0.05, abs=0.012)
+    pit = (np.arange(1000) + 0.5) / 1000
+    deep = np.where(pit < 0.05, pit / 100, pit)
+    assert evaluation.kupiec(deep < 0.05, 0.05).p_value > 0.99
+    by_hand = (0.05 * 0.995 - 0.025) / np.sqrt(0.05 * (1 / 3 - 0.0125) / 1000)
+    assert evaluation.du_escanciano(deep, 0.05).statistic == pytest.approx(by_hand)

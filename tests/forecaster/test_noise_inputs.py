@@ -69,7 +69,9 @@ def test_a_pipeline_is_updated_and_walked_as_its_last_step():
     piped = bk.Forecaster(lags=2, estimator=make_pipeline(StandardScaler(), JOINT))
     with config_context(enable_metadata_routing=True):
         found = bk.backtest(piped, CRASH, update=10).predictions
-    expected = bk.backtest(bk.Forecaster(lags=2), CRASH, update=10).predictions
+    expected = bk.backtest(
+        bk.Forecaster(lags=2, innovations="normal"), CRASH, update=10
+    ).predictions
     np.testing.assert_allclose(found["sd"], expected["sd"], rtol=1e-4)
     assert piped.fit(CRASH).status_ == piped.summary()["status"]
 

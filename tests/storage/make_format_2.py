@@ -8,11 +8,14 @@ It adds the cases that have no file. A file that exists is never written again.
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from scipy import stats
 from sklearn.gaussian_process import kernels as theirs
 
 import bayes_kernel as bk
 from bayes_kernel.priors import Flat
+from tests.cases import bars_of
 from tests.storage import make_format_1
 from tests.storage.make_format_1 import fitted, market, predictions, regression
 
@@ -43,8 +46,29 @@ def parts():
     }
 
 
+def volatility():
+    """Models of bars, measures and calendars."""
+    bars, sd = bars_of(80, dof=4)
+    events = pd.DataFrame(
+        {"event": np.arange(90) % 7 == 0}, pd.bdate_range(bars.index[0], periods=90)
+    )
+    exog, inputs = events.astype(float).assign(vix=16 * sd + 0.01), bk.inputs
+    recipes = [inputs.Range(), inputs.Measure("vix"), inputs.Calendar(), inputs.Known("event")]
+    skewed = {"innovations": "skew_student"}
+    return {
+        "noise_inputs": (bk.Forecaster(lags=1, noise_inputs=recipes, **skewed), (bars, exog)),
+        "skewed_gjr": (bk.baselines.GARCH(leverage=True, **skewed), (bars,)),
+        "egarch": (bk.baselines.EGARCH(), (bars,)),
+        "har": (bk.baselines.HAR(**skewed), (bars,)),
+        "realized_garch": (
+            bk.baselines.RealizedGARCH(measure="vix"),
+            (bars["Close"], exog[["vix"]]),
+        ),
+    }
+
+
 def cases():
-    return make_format_1.cases() | parts()
+    return make_format_1.cases() | parts() | volatility()
 
 
 def main():

@@ -39,6 +39,7 @@ EXPECTED = json.loads((FOLDER / "predictions.json").read_text())
 # Bases, and the adapters that a backtest puts round a model.
 NEVER_SAVED = {"BaseForecaster", "FixedRival", "KernelRegressor", "Rival", "Wrapper"}
 NEVER_SAVED |= {"OfShocks", "Recipe", "Recorded", "Refitted"}
+NEVER_SAVED |= {"InAdvance", "MeasuredRival", "NoiseRecipe", "SimulatedRival", "Witness"}
 
 
 @pytest.fixture(scope="module")

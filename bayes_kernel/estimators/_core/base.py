@@ -212,7 +212,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
     @property
     def nu_(self) -> float:
         """The degrees of freedom of the noise: infinite if it is normal."""
-        return float(self.innovations_.dof)
+        return float(getattr(self.innovations_, "nu", self.innovations_.dof))
 
     @property
     def kernel_(self) -> Kernel:

@@ -38,6 +38,7 @@ class SchemeArguments(TypedDict, total=False):
     horizon: int
     gap: int
     threshold_rows: int
+    total: bool
 
 
 def checked_scheme(
@@ -47,7 +48,10 @@ def checked_scheme(
     horizon: int = 1,
     gap: int = 0,
     threshold_rows: int = THRESHOLD_ROWS,
+    total: bool = False,
 ) -> Scheme:
+    if not isinstance(total, bool | np.bool_):
+        raise SettingError(f"total must be True or False, not {total!r}.")
     return Scheme(
         None if window is None else whole_number("window", window, minimum=2),
         None if update is None else whole_number("update", update),
@@ -55,6 +59,7 @@ def checked_scheme(
         whole_number("horizon", horizon, limit=limits.MAX_HORIZON),
         whole_number("gap", gap, minimum=0),
         whole_number("threshold_rows", threshold_rows, minimum=0),
+        bool(total) and horizon > 1,
     )
 
 
@@ -62,6 +67,12 @@ def require_same(setting: str, values: Mapping[Any, Any]) -> Any:
     if len(set(values.values())) > 1:
         raise SettingError(f"Scores compare only under one {setting}, and these differ: {values}.")
     return next(iter(values.values()))
+
+
+def history_for(model: BaseForecaster, series: Any, exog: Any, scheme: Scheme) -> History:
+    if scheme.total and model.transform == "rdp":
+        raise SettingError("The values of transform='rdp' overlap, and have no total.")
+    return History.of(series, exog, model.transform, claims=model._claims)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +88,7 @@ class Plan:
     @classmethod
     def of(cls, model: Any, series: Any, exog: Any, start: Any, end: Any, scheme: Scheme) -> "Plan":
         forecaster = as_forecaster(model)
-        history = History.of(series, exog, forecaster.transform)
+        history = history_for(forecaster, series, exog, scheme)
         index = history.levels.index
         targets = target_positions(index, start, end)
         earliest = _MIN_TRAINING_ROWS - 1 + scheme.gap + scheme.horizon

@@ -46,6 +46,12 @@ class Refitted(BaseForecaster):
         means, sds = np.transpose([self._refit(history.head(c + 1), horizon) for c in cutoffs])
         return Predictive(means, 0.0, np.where(sds > 0, sds**2, np.nan))
 
+    def _totals(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
+        raise SettingError(
+            "A model with only fit and forecast does not say how its steps add up. Pass "
+            "total=False, or subclass BaseForecaster."
+        )
+
     def _refit(self, history: History, horizon: int) -> tuple[float, float]:
         lost_rows = int(history.values.isna().sum())
         rows = slice(None if self.window_ is None else -self.window_ - lost_rows, None)

@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster
+from bayes_kernel.series.history import Claims
 
 
 class Recorded(BaseForecaster):
@@ -31,6 +32,14 @@ class Recorded(BaseForecaster):
 
     def __sklearn_clone__(self) -> "Recorded":
         return copy(self)
+
+    @property
+    def _claims(self) -> Claims:
+        return self.model._claims
+
+    @property
+    def _seen_until(self) -> Any:
+        return self.fitted_._seen_until
 
     def fit(self, series: Any, exog: Any = None, **options: Any) -> Self:
         rows = len(series), options.get("window")

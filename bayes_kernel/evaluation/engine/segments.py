@@ -1,8 +1,10 @@
 """One fit and the forecasts made from it: the unit of work of every backtest."""
 
 import traceback
+import warnings
 from copy import deepcopy
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +12,13 @@ from sklearn.base import clone
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.parallel import Caught, caught_warnings
-from bayes_kernel.errors import BayesKernelError, DataError, SettingError
+from bayes_kernel.errors import BayesKernelError, DataError, LookAheadWarning, SettingError
 from bayes_kernel.evaluation.trading import MIN_THRESHOLD_ROWS
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster
 from bayes_kernel.series.history import History
+from bayes_kernel.series.labels import is_dated, moment
+from bayes_kernel.series.transforms import date_text
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Scheme:
     horizon: int = 1
     gap: int = 0
     threshold_rows: int = 0
+    total: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,15 +89,26 @@ class Segment:
             except Exception as error:
                 outcome.failures.append(Failure.of(self.cutoffs, error))
             else:
+                self._warn_if_seen(fitted._seen_until)
                 self._walk(fitted, self.cutoffs, outcome)
                 self._add_training_signals(fitted, outcome)
         return outcome
 
-    def _known(self, n_rows: int) -> tuple[pd.Series, pd.DataFrame | None]:
-        known = self.history.head(n_rows)
-        return known.levels.copy(), None if known.exog is None else known.exog.copy()
+    def _warn_if_seen(self, last_seen: pd.Timestamp | None) -> None:
+        dates = self.history.levels.index
+        if last_seen is not None and is_dated(dates) and moment(dates[self.cutoffs[0]]) < last_seen:
+            warnings.warn(
+                f"The prior of the volatility has learned from dates up to {date_text(last_seen)}, "
+                "and this backtest starts before then. For a clean test, start later, "
+                "learn a prior on earlier dates, or pass noise_prior=None.",
+                LookAheadWarning,
+                stacklevel=2,
+            )
 
-    def _training(self, cutoff: int) -> tuple[pd.Series, pd.DataFrame | None]:
+    def _known(self, n_rows: int) -> tuple[Any, pd.DataFrame | None]:
+        return self.history.head(n_rows).given()
+
+    def _training(self, cutoff: int) -> tuple[Any, pd.DataFrame | None]:
         return self._known(cutoff + 1 - self.scheme.gap)
 
     def _solved_at(self, cutoff: int) -> int:
@@ -148,6 +164,8 @@ class Segment:
             window=self.scheme.window,
             update=update,
             horizon=self.scheme.horizon,
+            # A user's own `walk` may not know of totals.
+            **({"total": True} if self.scheme.total else {}),
         )
         if len(forecasts) != len(cutoffs):
             raise SettingError(

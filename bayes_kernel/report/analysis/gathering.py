@@ -18,6 +18,7 @@ from bayes_kernel.inputs import Lags, Recipe
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook, checked_horizon
 from bayes_kernel.report.analysis.calibration import Calibration
+from bayes_kernel.report.analysis.drivers import drivers
 from bayes_kernel.report.analysis.posterior import Posterior, kernel_regressor_in
 from bayes_kernel.report.analysis.response import band, repeated_last_rows, rows_along
 
@@ -79,10 +80,16 @@ class Analysis:
 
     @cached_property
     def risk(self) -> pd.DataFrame | None:
-        """The table of `Forecaster.risk` from the same paths, or None if there is no such sum."""
+        """The table of `Forecaster.risk`, or None if there is no such sum."""
         if not self.forecaster._has_risk:
             return None
-        return self.forecaster._risk_table(self._outlook, RISK_PERCENTS)
+        losses = self.forecaster._losses(self.forecaster.history_, self.horizon)
+        return self.forecaster._risk_table(losses, RISK_PERCENTS)
+
+    @cached_property
+    def drivers(self) -> pd.DataFrame | None:
+        """What makes the next step's volatility differ from the usual one."""
+        return drivers(self.model) if isinstance(self.model, Forecaster) else None
 
     @property
     def model_share(self) -> float:

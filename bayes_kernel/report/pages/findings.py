@@ -73,6 +73,15 @@ def volatility(analysis: Analysis) -> str:
     )
 
 
+def noise_model(analysis: Analysis) -> str:
+    law, facts = analysis.model._law_holder.innovations_, analysis.model.summary()
+    sentence = f"The noise is {law.title}."
+    if "noise_inputs" not in facts:
+        return sentence
+    inputs = text.listed(facts["noise_inputs"].split(", "))
+    return f"{sentence} The inputs of its size are: {inputs}. Their prior: {facts['noise_prior']}."
+
+
 def uncertainty(analysis: Analysis) -> str:
     share = analysis.model_share
     size = "under 0.1%" if share < 0.001 else text.per_cent(share)

@@ -30,6 +30,7 @@ _MEANINGS = {
     "zeta": "precision of the noise",
     "sigma": "width of the kernel, in standardised inputs",
     "nu": "degrees of freedom of the noise",
+    "skew": "skew of the noise: below 0, falls are larger than rises",
     "intercept": "the bias b",
     "d_eff": "effective number of parameters",
     "log_evidence": "log evidence at this peak, not integrated, in nats",
@@ -138,6 +139,15 @@ def _risk(analysis: Analysis) -> Iterator[Block]:
 
 def _volatility(analysis: Analysis) -> Iterator[Block]:
     yield Plots([partial(plot_volatility, analysis)], findings.volatility(analysis))
+    yield findings.noise_model(analysis)
+    if analysis.drivers is not None:
+        amount = partial(text.amount, transform=analysis.forecaster.transform)
+        yield Table(
+            analysis.drivers,
+            "What drives the next step's volatility. Each row puts one more group of inputs at its "
+            "latest value, so it shows what that group adds to those above.",
+            {"factor": lambda value: "" if pd.isna(value) else f"× {value:.2f}", "sd": amount},
+        )
     yield Plots([partial(plot_uncertainty, analysis)], findings.uncertainty(analysis), height=3.0)
 
 
@@ -227,7 +237,7 @@ def _sampling(analysis: Analysis) -> Iterator[Block]:
 
 def _symbol(label: str) -> str:
     name, bracket, position = label.partition("[")
-    return text.SYMBOLS[name] + bracket + position
+    return text.SYMBOLS.get(name, name) + bracket + position
 
 
 def _crosscheck(analysis: Analysis) -> Iterator[Block]:

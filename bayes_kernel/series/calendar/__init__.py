@@ -42,6 +42,13 @@ def future_dates(index: pd.Index, count: int, calendar: str = "auto") -> pd.Inde
     return future(index, count, calendar).dates
 
 
+def days_a_step(index: pd.Index) -> float:
+    """The usual step of the last rows, in days. NaN without dates."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index[-_RECENT:].to_timestamp()
+    return _usual_step(index) / _DAY if isinstance(index, pd.DatetimeIndex) else np.nan
+
+
 def steps_a_year(dates: pd.DatetimeIndex) -> float:
     """As the dates have them. Under a year of bars is counted by the hours that they keep."""
     step, span = _usual_step(dates), dates[-1] - dates[0]

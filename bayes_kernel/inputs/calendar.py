@@ -1,0 +1,125 @@
+"""Inputs that are known in advance, and so describe the date that is forecast."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel._support.arrays import Array
+from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.inputs.paths import Paths
+from bayes_kernel.inputs.recipe import Recipe
+from bayes_kernel.series.alignment import scheduled_on
+from bayes_kernel.series.calendar import days_a_step, future_dates
+from bayes_kernel.series.history import Claims, History
+from bayes_kernel.series.transforms import date_text, lead_of
+
+_MOST_SLOTS = 24
+# Steps below the first number of days are intraday, and below the second daily.
+INTRADAY, DAILY = 0.9, 1.5
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+class InAdvance(Recipe):
+    """Row t holds what is known of the date that it forecasts."""
+
+    def table(self, history: History) -> pd.DataFrame:
+        lead = lead_of(history.transform)
+        return self._on(history, _with_future(history, lead))[lead:].set_axis(history.levels.index)
+
+    def along(self, history: History, paths: Paths) -> Iterator[Array]:
+        rows = self._on(history, _with_future(history, paths.horizon))[-paths.horizon :]
+        for date, row in rows.iterrows():
+            if row.isna().any():
+                raise self._unknown(date)
+            yield np.tile(row.to_numpy(), (paths.count, 1))
+
+    def _on(self, history: History, dates: pd.Index) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _unknown(self, date: object) -> DataError:
+        return DataError(
+            f"The input {self.title!r} has no value for {date_text(date)}. Give exog a row for "
+            "every date, with 0 where nothing happens, and go on to the last date of the forecast "
+            "or pass those rows as exog_future."
+        )
+
+
+class Known(InAdvance):
+    """A column whose values are fixed in advance, such as 1 on the dates of a bank's meetings.
+
+    The value in a row belongs to that row's own return. It is trusted to have been known before,
+    so `check_look_ahead` leaves it as it is.
+    """
+
+    slope_sd = 0.3
+
+    def __init__(self, column: str) -> None:
+        self.column = column
+
+    @property
+    def claims(self) -> Claims:
+        return Claims(scheduled=(self.title,))
+
+    @property
+    def title(self) -> str:
+        return str(self.column)
+
+    def fit(self, history: History, window: int | None = None) -> Self:
+        dates = history.levels.index[-(window or len(history)) :]
+        known = self._on(history, dates)[self.title].notna().to_numpy()
+        if not known[known.argmax() :].all():
+            raise self._unknown(dates[~known][-1])
+        return self
+
+    def _on(self, history: History, dates: pd.Index) -> pd.DataFrame:
+        if history.schedule is None or self.title not in history.schedule:
+            raise DataError(f"There is no column {self.title!r} for Known. Pass it in exog.")
+        return scheduled_on(history.schedule[self.title], dates).set_axis(dates).to_frame()
+
+
+class Calendar(InAdvance):
+    """The time of day of intraday bars, the weekday of daily ones, and otherwise the month.
+
+    It also marks the first bar after a break, such as a night or a holiday. All is known in
+    advance: it comes from the series' own dates, and beyond them from its calendar.
+    """
+
+    @property
+    def title(self) -> str:
+        return "calendar"
+
+    def fit(self, history: History, window: int | None = None) -> Self:
+        self.step_ = days_a_step(history.levels.index)
+        if np.isnan(self.step_):
+            raise SettingError("Calendar needs a series with dates. Give it a DatetimeIndex.")
+        slots = np.unique(self._slots(history.levels.index[-(window or len(history)) :]))
+        self.edges_ = slots[:: int(np.ceil(len(slots) / _MOST_SLOTS))]
+        return self
+
+    def _slots(self, dates: pd.Index) -> Array:
+        clock = _timestamps(dates)
+        if self.step_ < INTRADAY:
+            return np.asarray(60 * clock.hour + clock.minute)
+        return np.asarray(clock.weekday if self.step_ < DAILY else clock.month)
+
+    def _on(self, history: History, dates: pd.Index) -> pd.DataFrame:
+        slot = np.maximum(np.searchsorted(self.edges_, self._slots(dates), "right") - 1, 0)
+        columns = {self._name(int(edge)): slot == k for k, edge in enumerate(self.edges_)}
+        gaps = _timestamps(dates).to_series().diff() / pd.Timedelta(days=self.step_)
+        return pd.DataFrame(columns | {"after_break": gaps.to_numpy() > 1.5}, dates, dtype=float)
+
+    def _name(self, slot: int) -> str:
+        if self.step_ < INTRADAY:
+            return f"time_{slot // 60:02}:{slot % 60:02}"
+        return _WEEKDAYS[slot] if self.step_ < DAILY else f"month_{slot}"
+
+
+def _timestamps(dates: pd.Index) -> pd.DatetimeIndex:
+    return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+
+
+def _with_future(history: History, count: int) -> pd.Index:
+    dates = history.levels.index
+    return dates.append(future_dates(dates, count, history.calendar))

@@ -1,0 +1,218 @@
+"""Other witnesses of a period's volatility: its range, its realised variance, or the VIX."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel._support.arrays import Array
+from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.inputs.blend import FLOOR, weighted_means
+from bayes_kernel.inputs.past import Past
+from bayes_kernel.inputs.paths import Paths
+from bayes_kernel.inputs.recipe import Recipe
+from bayes_kernel.inputs.sizes import Cap, advanced, long_mean, mean_or_one, softly_bounded
+from bayes_kernel.series.bars import fields_of
+from bayes_kernel.series.history import Claims, History
+from bayes_kernel.series.transforms import date_text
+
+_HALF_LIVES = np.array([0.5, 2.0, 8.0, 32.0, 128.0])
+# A missing value is this share of the row's own shock, and the rest the recent shocks' mean size.
+_OWN_SHARE, _RECENT = 0.4, np.array([4.0])
+# The log of a variance swings about 1.6 times as widely as that of the shocks' sizes, and that of
+# an sd about 0.8 times.
+_VARIANCE_SWING, _SWING_HALF_LIFE = 1.15, np.array([16.0])
+# Opens are stale in part if the share that repeat the last close differs so much between runs.
+_RUN, _STALE_SWING = 100, 0.7
+
+
+class Witness(Recipe):
+    """Running means of a size that is known once its row is over, as log variances of the series.
+
+    The size is put into the series' units by the ratio of its long-run mean to that of the shocks.
+    Along a path it follows a regression on its own means and on the newest shock.
+    """
+
+    in_log_variance = True
+    slope_sd = np.array([0.2, 0.1, 0.1, 0.1, 0.1])
+
+    def fit(self, history: History, window: int | None = None) -> Self:
+        self.past_, rows = Past().fit(history, window), slice(-(window or len(history)), None)
+        self._prepare(history, rows)
+        given = self._sizes(history)
+        self.cap_ = Cap.of(given[rows])
+        shocks, seen = self.past_.capped(history)[0], self.cap_.each(given)[0][rows]
+        beside = np.where(np.isnan(seen), np.nan, np.abs(shocks[rows]))
+        self.starts_ = [mean_or_one(seen), mean_or_one(beside)]
+        self.known_share_ = float(np.isfinite(seen).mean())
+        sizes, means, usual = self._states(history)
+        X = self._terms(means[:-1], usual[:-1], np.nan_to_num(shocks[1:]))[rows]
+        y = np.log(sizes[1:] / usual[:-1])[rows]
+        self.slopes_ = np.linalg.lstsq(X, y, rcond=1e-6)[0]
+        # The paths need the mean size, which is more than that of the mean log.
+        self.slopes_[0] += np.log(np.exp(y - X @ self.slopes_).mean())
+        self.reach_ = [float(y.min()) - 1, float(y.max()) + 1]
+        return self
+
+    def sizes(self, history: History) -> Array:
+        """Each row's own, with any gap filled, as a mean absolute shock in the series' units."""
+        return self._states(history)[0] * self.past_.shocks_.scale
+
+    def table(self, history: History) -> pd.DataFrame:
+        names = [f"{self.title}_{half_life:g}" for half_life in _HALF_LIVES]
+        return pd.DataFrame(self._columns(self._states(history)[1]), history.levels.index, names)
+
+    def along(self, history: History, paths: Paths) -> Iterator[Array]:
+        _, means, usual = (np.repeat(s[-1:], paths.count, axis=0) for s in self._states(history))
+        cap, (least, most) = self.past_.capped(history)[1], self.reach_
+        while True:
+            yield self._columns(means)
+            newest, cap = self.past_.newest(paths, cap)  # type: ignore[assignment]
+            expected = np.clip(self._terms(means, usual, newest) @ self.slopes_, least, most)
+            means = advanced(means, usual * np.exp(expected), _HALF_LIVES)
+
+    def doubts(self, history: History, first: int) -> list[str]:
+        dates = history.levels.index[first:][np.isnan(self._sizes(history)[first:])]
+        if dates.empty:
+            return []
+        return [
+            f"{self._fault} in {len(dates):,} of the last {len(history) - first:,} rows, most "
+            f"recently on {date_text(dates[-1])}. The size of the returns stands in for it there."
+        ]
+
+    def _states(self, history: History) -> tuple[Array, Array, Array]:
+        """The sizes, their weighted means and their usual value, all in units of the shocks."""
+        own, start = np.abs(self.past_.capped(history)[0]), self.past_.starts_[1]
+        seen = np.where(np.isnan(own), np.nan, self.cap_.each(self._sizes(history))[0])
+        beside = np.where(np.isnan(seen), np.nan, own)
+        sizes = seen * long_mean(beside, self.starts_[1]) / long_mean(seen, self.starts_[0])
+        usual, own = long_mean(own, start), np.nan_to_num(own, nan=start)
+        guess = _OWN_SHARE * own + (1 - _OWN_SHARE) * weighted_means(own, _RECENT, start)[:, 0]
+        least = np.sqrt(FLOOR) * start
+        sizes = np.maximum(np.where(np.isnan(sizes), guess, sizes), least)
+        return sizes, weighted_means(sizes, _HALF_LIVES, start), np.maximum(usual, least)
+
+    def _terms(self, means: Array, usual: Array, shocks: Array) -> Array:
+        z = softly_bounded(0.75 * shocks / means[:, 2])
+        return np.column_stack([np.ones(len(z)), np.log(means / usual[:, None]), z, np.abs(z)])
+
+    def _columns(self, means: Array) -> Array:
+        return 2 * np.log(means * self.past_.shocks_.scale)
+
+    def _prepare(self, history: History, rows: slice) -> None:
+        """Refuse a history without the columns, and learn how to read them."""
+        raise NotImplementedError
+
+    def _sizes(self, history: History) -> Array:
+        """Positive, in any unit of an sd, or NaN."""
+        raise NotImplementedError
+
+    @property
+    def _fault(self) -> str:
+        raise NotImplementedError
+
+
+class Measure(Witness):
+    """A column that measures volatility, such as realised variance or the VIX, in any unit.
+
+    A value is known at the date of its row, and first helps to forecast the row after. `power` is 1
+    for an sd and 2 for a variance. By default it is told from how widely the column swings.
+    """
+
+    def __init__(self, column: str, *, power: int | None = None) -> None:
+        self.column = column
+        self.power = power
+
+    @property
+    def claims(self) -> Claims:
+        return Claims(observed=(str(self.column),))
+
+    @property
+    def title(self) -> str:
+        return str(self.column)
+
+    @property
+    def _fault(self) -> str:
+        return f"The measure {self.title!r} is missing or not positive"
+
+    def _prepare(self, history: History, rows: slice) -> None:
+        if history.observed(self.title) is None:
+            raise DataError(f"There is no column {self.title!r} for Measure. Pass it in exog.")
+        if self.power not in (None, 1, 2):
+            raise SettingError(f"power is 1 for an sd or 2 for a variance, not {self.power!r}.")
+        self.power_ = 1
+        logs, own = np.log(self._sizes(history)[rows]), np.abs(self.past_.capped(history)[0][rows])
+        if (known := np.isfinite(logs + own)).any():
+            logs, own = logs[known], own[known] + np.sqrt(FLOOR)
+            theirs = weighted_means(logs, _SWING_HALF_LIFE, logs.mean())
+            ours = np.log(weighted_means(own, _SWING_HALF_LIFE, own.mean()))
+            self.power_ = self.power or 1 + int(theirs.std() > _VARIANCE_SWING * ours.std())
+
+    def _sizes(self, history: History) -> Array:
+        values = _values(history, self.title)
+        return np.where(values > 0, values, np.nan) ** (1 / self.power_)
+
+
+class Range(Witness):
+    """Each bar's distance from its low to its high, which is known when the bar closes.
+
+    By default the two columns are found by their names in the frame of bars. The open is not used.
+    """
+
+    learned_as = "range"
+
+    def __init__(self, high: str | None = None, low: str | None = None) -> None:
+        self.high = high
+        self.low = low
+
+    @property
+    def claims(self) -> Claims:
+        return Claims(tuple(str(n) for n in (self.high, self.low) if n is not None), bars=True)
+
+    @property
+    def title(self) -> str:
+        return "range"
+
+    @property
+    def _fault(self) -> str:
+        return "The range is missing, or its high is not above its low,"
+
+    def doubts(self, history: History, first: int) -> list[str]:
+        opens = _values(history, self._name(history, "open"))
+        repeats = pd.Series(opens == history.levels.shift().to_numpy())[first:]
+        shares = repeats.rolling(_RUN).mean()
+        if not shares.max() - shares.min() > _STALE_SWING:
+            return super().doubts(history, first)
+        return [
+            *super().doubts(history, first),
+            f"The opens are stale around {date_text(history.levels.index[shares.idxmax()])}: they "
+            "repeat the close before. Such bars may count the night in their range, and the others "
+            "do not. For one kind of bar, start later.",
+        ]
+
+    def _name(self, history: History, field: str) -> str:
+        """As given, or as the bars spell it."""
+        given = getattr(self, field, None)
+        found = fields_of([] if history.bars is None else history.bars.columns).get(field)
+        alike = found is not None and str(given).casefold() == str(found).casefold()
+        return str(found if given is None or alike else given)
+
+    def _prepare(self, history: History, rows: slice) -> None:
+        for field in ("high", "low"):
+            if history.observed(self._name(history, field)) is None:
+                raise DataError(
+                    f"There is no column {getattr(self, field) or field!r} for Range. Pass a frame "
+                    "of bars, or name two columns of exog, as in Range('High', 'Low')."
+                )
+
+    def _sizes(self, history: History) -> Array:
+        high, low = (_values(history, self._name(history, field)) for field in ("high", "low"))
+        if history.transform in ("log_return", "rdp"):
+            high, low = (np.log(np.where(edge > 0, edge, np.nan)) for edge in (high, low))
+        return np.where(high > low, high - low, np.nan)
+
+
+def _values(history: History, name: str) -> Array:
+    column = history.observed(name)
+    return np.full(len(history), np.nan) if column is None else column.to_numpy()

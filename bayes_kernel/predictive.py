@@ -148,21 +148,26 @@ class Predictive:
         low, high = np.minimum(near, far).min(axis=0), np.maximum(near, far).max(axis=0)
         if np.array_equal(low, high, equal_nan=True):
             return low
-        # Newton's method, kept inside the bracket that the components' own quantiles give.
+        # Newton's method on the log odds, which are nearly straight in the tails. It is kept inside
+        # the bracket that the components' own quantiles give.
         guess, open_ = np.median(near, axis=0), np.arange(len(self))
         tolerance = 1e-12 * min(probability, 1 - probability) + 1e-14 * probability
+        # The error after so short a step is about its square.
+        short = 1e-6 * scales.min(axis=0)
         for _ in range(200):
             part, x = self[open_], guess[open_]
-            excess = part.cdf(x) - probability
-            low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
+            below = part.cdf(x)
+            low, high = np.where(below < probability, (x, high), (low, x))
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                newton = x - excess / np.exp(part.logpdf(x))
+                excess = special.logit(below) - special.logit(probability)
+                newton = x - excess * below * (1 - below) / np.exp(part.logpdf(x))
             step = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
-            moving = (np.abs(excess) > tolerance) & (step != x) & (newton != x)
+            moving = (np.abs(below - probability) > tolerance) & (step != x) & (newton != x)
+            guess[open_[moving]] = step[moving]
+            moving &= (step != newton) | (np.abs(step - x) > short[open_])
             if not moving.any():
                 break
             open_, low, high = open_[moving], low[moving], high[moving]
-            guess[open_] = step[moving]
         return guess
 
     def tail_mean(self, q: float) -> Array:

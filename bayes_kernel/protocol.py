@@ -18,7 +18,8 @@ from bayes_kernel.inputs.simulation import Outlook
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.calendar import future
 from bayes_kernel.series.calendar.markets import checked_calendar
-from bayes_kernel.series.history import Claims, History
+from bayes_kernel.series.claims import Claims
+from bayes_kernel.series.history import History
 from bayes_kernel.series.jumps import suspect_jumps, warn_of_jumps
 from bayes_kernel.series.transforms import accumulates, holds_changes, to_level
 

@@ -17,7 +17,8 @@ from bayes_kernel.innovations import Innovation
 from bayes_kernel.innovations.laws import NAMES
 from bayes_kernel.inputs.measure import Measure, Range, Witness
 from bayes_kernel.inputs.paths import Paths
-from bayes_kernel.series.history import Claims, History
+from bayes_kernel.series.claims import Claims
+from bayes_kernel.series.history import History
 
 _MIN_ROWS = 50
 _SPANS = (1, 5, 22)

@@ -274,7 +274,10 @@ def _checked_sds(given: Any, n_inputs: int) -> Any:
     if not np.ndim(given):
         return positive_number("noise_slope_sd", given)
     if len(given) != n_inputs:
-        raise SettingError(f"noise_slope_sd has {len(given)} values for {n_inputs} noise inputs.")
+        raise SettingError(
+            f"noise_slope_sd has {len(given)} values for {n_inputs} noise inputs. If a wrapper "
+            "holds this model, it may be that it does not pass it the inputs X_noise."
+        )
     return np.array([positive_number("noise_slope_sd", sd) for sd in given])
 
 

@@ -16,7 +16,7 @@ from bayes_kernel.errors import MissingInputWarning, SettingError
 from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.forecaster import noise as noise_model
-from bayes_kernel.forecaster import parts, rolling
+from bayes_kernel.forecaster import parts, rolling, settling
 from bayes_kernel.forecaster.paths import as_dataset, empty_paths, simulated
 from bayes_kernel.forecaster.pipelines import opened
 from bayes_kernel.forecaster.table import Table
@@ -27,7 +27,8 @@ from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.kernels import Kernel
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook, checked_horizon
-from bayes_kernel.series.history import Claims, History
+from bayes_kernel.series.claims import Claims
+from bayes_kernel.series.history import History
 from bayes_kernel.series.transforms import date_text
 
 if TYPE_CHECKING:
@@ -222,19 +223,19 @@ class Forecaster(ShowsSummary, BaseForecaster):
             label(self.estimator_, X_noise=pd.DataFrame(columns=self.noise_inputs_.input_names))
 
     def _settle_and_train(self, history: History, rows: Array) -> None:
-        guess = noise_model.first_guess(history, rows, self.inputs_.lead)
-        self.noise_inputs_ = noise_model.borne_out(self.noise_inputs_, history, rows, guess)
+        guess = settling.first_guess(history, rows, self.inputs_.lead)
+        self.noise_inputs_ = settling.borne_out(self.noise_inputs_, history, rows, guess)
         table = self._table(history)
         X, y, noise = self._regression(history, table, rows)
-        chosen = noise_model.settle(self.estimator_, self.noise_inputs_, guess, noise)
+        chosen = settling.settle(self.estimator_, self.noise_inputs_, guess, noise)
         self._train(self._regressor.fit, history, table, rows)
         # A strong signal makes any noise look normal.
         if chosen and getattr(self._law_holder, "innovations_", None) == Normal():
             left = y.to_numpy() - self.estimator_.predict(X)
             if 0 < left.var() < _EXPLAINED * np.nanvar(guess):
                 first, self.estimator_ = self.estimator_, parts.estimator_of(self)
-                noise_model.settle(self.estimator_, self.noise_inputs_, left, noise)
-                if noise_model.is_normal(self.estimator_):
+                settling.settle(self.estimator_, self.noise_inputs_, left, noise)
+                if settling.is_normal(self.estimator_):
                     self.estimator_ = first
                 else:
                     self._train(self._regressor.fit, history, table, rows)

@@ -17,7 +17,8 @@ from bayes_kernel.inputs.volatility import Volatility
 from bayes_kernel.kernels import RBF
 from bayes_kernel.series import labels
 from bayes_kernel.series.calendar import days_a_step
-from bayes_kernel.series.history import Claims, History
+from bayes_kernel.series.claims import Claims
+from bayes_kernel.series.history import History
 from bayes_kernel.series.panels import panel_series
 from bayes_kernel.series.ties import has_misleading_ties
 

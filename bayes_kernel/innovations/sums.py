@@ -11,8 +11,8 @@ from scipy import special
 from bayes_kernel._support.arrays import Array, row_blocks
 
 # Up to each r, over the squared width of the innovation's peak, so many Gauss–Hermite nodes of Z
-# resolve that peak.
-_SMALL_RATIOS, _HERMITE_COUNTS = (1e-7, 0.006, 0.04, 0.15, 0.4), (1, 3, 7, 14, 32)
+# resolve that peak to about four digits, even if its curvature jumps, as the skewed law's does.
+_SMALL_RATIOS, _HERMITE_COUNTS = (1e-7, 0.006, 0.02, 0.06, 0.15), (1, 3, 7, 14, 32)
 _LEGENDRE = np.polynomial.legendre.leggauss(4)
 # The ends of the panels: about the normal error in its sds, and about the innovation's peak.
 _ABOUT_ERROR = np.linspace(-9, 9, 19)[:, None]

@@ -12,7 +12,8 @@ from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.inputs.recipe import Recipe
 from bayes_kernel.series.alignment import scheduled_on
 from bayes_kernel.series.calendar import days_a_step, future_dates
-from bayes_kernel.series.history import Claims, History
+from bayes_kernel.series.claims import Claims
+from bayes_kernel.series.history import History
 from bayes_kernel.series.transforms import date_text, lead_of
 
 _MOST_SLOTS = 24

@@ -14,7 +14,8 @@ from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.inputs.recipe import Recipe
 from bayes_kernel.inputs.sizes import Cap, advanced, long_mean, mean_or_one, softly_bounded
 from bayes_kernel.series.bars import fields_of
-from bayes_kernel.series.history import Claims, History
+from bayes_kernel.series.claims import Claims
+from bayes_kernel.series.history import History
 from bayes_kernel.series.transforms import date_text
 
 _HALF_LIVES = np.array([0.5, 2.0, 8.0, 32.0, 128.0])

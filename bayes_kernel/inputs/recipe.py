@@ -12,7 +12,8 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import SettingError
 from bayes_kernel.inputs.paths import Paths
-from bayes_kernel.series.history import Claims, History
+from bayes_kernel.series.claims import Claims
+from bayes_kernel.series.history import History
 
 
 class Recipe(BaseEstimator):

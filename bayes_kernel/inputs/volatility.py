@@ -19,7 +19,8 @@ from bayes_kernel.inputs.recipe import Recipe
 from bayes_kernel.inputs.shocks import NoiseRecipe
 from bayes_kernel.series.bars import fields_of
 from bayes_kernel.series.calendar import days_a_step
-from bayes_kernel.series.history import Claims, History
+from bayes_kernel.series.claims import Claims
+from bayes_kernel.series.history import History
 from bayes_kernel.series.transforms import holds_changes
 
 # The forecast reverts to the usual variance V in three ways, each in its log over V. It goes this

@@ -1,9 +1,9 @@
 """A checked series, its transform and its exogenous inputs, on one calendar."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,32 +11,21 @@ import pandas as pd
 
 from bayes_kernel.errors import AlignmentWarning, DataError
 from bayes_kernel.series import labels
-from bayes_kernel.series.alignment import aligned, checked_table, future_inputs, under_labels_of
-from bayes_kernel.series.bars import close_and_others
+from bayes_kernel.series.alignment import aligned, future_inputs
 from bayes_kernel.series.calendar import future_dates
+from bayes_kernel.series.claims import (
+    Claims,
+    inputs_and_schedule,
+    only,
+    target_and_bars,
+    together,
+    without,
+)
 from bayes_kernel.series.containers import as_frame
 from bayes_kernel.series.transforms import date_text, transformed
 
 # New rows continue a history if they follow it within this many of its longest steps.
 _LONGEST_PAUSE = 2
-
-
-@dataclass(frozen=True)
-class Claims:
-    """The columns that a model reads by name. They are then no part of `History.exog`."""
-
-    observed: tuple[str, ...] = ()  # known once their row is over
-    scheduled: tuple[str, ...] = ()  # known in advance
-    bars: bool = False  # whether it looks for a high and a low
-
-    @classmethod
-    def of(cls, parts: Iterable["Claims"]) -> "Claims":
-        each = list(parts)
-        return cls(
-            tuple(name for part in each for name in part.observed),
-            tuple(name for part in each for name in part.scheduled),
-            any(part.bars for part in each),
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +59,10 @@ class History:
     ) -> "History":
         """The one way in for a user's series. Rows that continue `past` are appended to it."""
         claims, doubts = claims or Claims(), list[str]()
-        given, beside = _target(series, claims)
+        given, beside = target_and_bars(series, claims)
         inputs = schedule = None
         if exog is not None:
-            inputs, schedule = _inputs(series, given.index, exog, claims, doubts)
+            inputs, schedule = inputs_and_schedule(series, given.index, exog, claims, doubts)
         levels = _in_time_order(given, doubts)
         if _keeps_its_order(given.index):
             inputs, schedule, beside = (
@@ -82,21 +71,21 @@ class History:
             )
         bars = None if beside is None else beside.reindex(levels.index)
         if bars is not None:
-            schedule = _together(schedule, _only(bars, claims.scheduled))
-            bars = _without(bars, claims.scheduled)
+            schedule = together(schedule, only(bars, claims.scheduled))
+            bars = without(bars, claims.scheduled)
         if past is not None and not past._is_continued_by(levels.index, doubts):
             past = None
         if past is not None:
             levels = pd.concat([past.levels, levels.set_axis(past._like_own(levels.index))])
-            schedule = _together(schedule, past.schedule)
-            bars = _together(bars, past.bars, levels.index)
+            schedule = together(schedule, past.schedule)
+            bars = together(bars, past.bars, levels.index)
         known = measures = None
-        if (rest := _without(inputs, claims.observed)) is not None:
+        if (rest := without(inputs, claims.observed)) is not None:
             known = aligned(rest, levels.index)
-        if (named := _only(inputs, claims.observed)) is not None:
+        if (named := only(inputs, claims.observed)) is not None:
             measures = aligned(named, levels.index, carried=False)
         if past is not None:
-            measures = _together(past.measures, measures, levels.index)
+            measures = together(past.measures, measures, levels.index)
         if past is not None and past.exog is not None and known is not None:
             # Columns that differ from the past's stay as they are, for the caller to refuse.
             known.iloc[: len(past)] = past.exog.reindex(columns=known.columns).to_numpy()
@@ -144,7 +133,7 @@ class History:
         index = self.levels.index
         later = future_inputs(exog_future, names, index, count, self.calendar)
         later = later.set_axis(future_dates(index, count, self.calendar))
-        return replace(self, schedule=_together(later, self.schedule))
+        return replace(self, schedule=together(later, self.schedule))
 
     def _is_continued_by(self, index: pd.Index, doubts: list[str]) -> bool:
         own = self.levels.index
@@ -174,72 +163,9 @@ class History:
 def checked_series(series: Any) -> pd.Series:
     """Floats in the order of time. A date without a value had no trading, and is dropped."""
     doubts: list[str] = []
-    levels = _in_time_order(_one_column(series), doubts)
+    levels = _in_time_order(target_and_bars(series, Claims())[0], doubts)
     _warn_of(doubts)
     return levels
-
-
-def _one_column(series: Any) -> pd.Series:
-    return _target(series, Claims())[0]
-
-
-def _target(series: Any, claims: Claims) -> tuple[pd.Series, pd.DataFrame | None]:
-    """The column to forecast, and those beside it that are claimed."""
-    frame, beside = as_frame(series, "the series"), None
-    if frame.columns.nlevels == 2 and frame.shape[1] > 1:
-        # One ticker's bars, as yfinance gives them.
-        lone = [k for k in (0, 1) if frame.columns.get_level_values(k).nunique() == 1]
-        frame = frame.droplevel(lone[:1], axis=1)
-    if frame.shape[1] > 1:
-        named = (*claims.observed, *claims.scheduled)
-        close, others = close_and_others(frame, named)
-        if kept := [name for name in others if claims.bars or str(name) in named]:
-            beside = checked_table(frame[kept], "the series").rename(columns=str)
-        frame = frame[[close]]
-    if frame.empty:
-        raise DataError("The series has no values.")
-    column = checked_table(frame, "the series").iloc[:, 0]
-    # pandas calls a column without a name 0.
-    unnamed = isinstance(column.name, int | np.integer | str) and column.name in (0, "")
-    own = unnamed or isinstance(series, pd.Series)
-    return column.rename(getattr(series, "name", None) if own else column.name), beside
-
-
-def _inputs(
-    series: Any, index: pd.Index, exog: Any, claims: Claims, doubts: list[str]
-) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-    """The columns of exog that become known in their time, and those known in advance."""
-    if not claims.scheduled:
-        return under_labels_of(series, index, exog, doubts), None
-    table, later = checked_table(exog, "exog"), None
-    if labels.calendar_kind(table.index) == labels.calendar_kind(index):
-        beyond = table.index > index.max()
-        if beyond.any():
-            exog, later = table[~beyond], _only(table[beyond], claims.scheduled)
-    inputs = under_labels_of(series, index, exog, doubts)
-    return _without(inputs, claims.scheduled), _together(_only(inputs, claims.scheduled), later)
-
-
-def _only(table: pd.DataFrame | None, names: tuple[str, ...]) -> pd.DataFrame | None:
-    chosen = [] if table is None else [name for name in table if str(name) in names]
-    return table[chosen].rename(columns=str) if table is not None and chosen else None
-
-
-def _without(table: pd.DataFrame | None, names: tuple[str, ...]) -> pd.DataFrame | None:
-    if table is None or not (claimed := [name for name in table if str(name) in names]):
-        return table
-    return None if len(claimed) == table.shape[1] else table.drop(columns=claimed)
-
-
-def _together(
-    first: pd.DataFrame | None, second: pd.DataFrame | None, index: pd.Index | None = None
-) -> pd.DataFrame | None:
-    """The values of both, where `first` has precedence, on `index` or on all their labels."""
-    tables = [table for table in (first, second) if table is not None]
-    if not tables:
-        return None
-    both = reduce(pd.DataFrame.combine_first, tables)
-    return both if index is None else both.reindex(index)
 
 
 def _keeps_its_order(index: pd.Index) -> bool:

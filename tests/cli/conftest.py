@@ -5,7 +5,7 @@ import pytest
 
 from bayes_kernel.cli import main
 from bayes_kernel.report.pages.page import Plots
-from tests.cases import garch_prices
+from tests.cases import bars_of, garch_prices
 
 
 @pytest.fixture
@@ -43,3 +43,12 @@ def out(tmp_path):
 def unrendered(monkeypatch):
     """Makes every plot but does not render it, which is most of a small run's time."""
     monkeypatch.setattr(Plots, "data_url", lambda plots: plots.figure() and "data:,")
+
+
+@pytest.fixture
+def bars(tmp_path):
+    """Also saved as bars.csv."""
+    frame, sd = bars_of(130)
+    frame = frame.assign(VIX=16 * sd + 0.01).rename_axis("Date")
+    frame.to_csv(tmp_path / "bars.csv")
+    return frame

@@ -35,6 +35,16 @@ def test_several_steps_of_differences_are_scored_but_not_traded(run, file, out):
     assert "Trading" not in (out / "report.html").read_text(encoding="utf-8")
 
 
+def test_bars_bring_their_own_rivals_and_totals_are_scored(run, bars, tmp_path, out):
+    flags = f"--horizon 3 --total --lags 1 --start {bars.index[-4].date()}"
+    done = run("backtest", tmp_path / "bars.csv", *flags.split(), "--out", out)
+    assert done.status == 0, done.out + done.err
+    predictions = pd.read_csv(out / "predictions.csv", index_col="model")
+    assert list(predictions.index.unique()) == ["LS-SVM", *default_rivals(bars=True)]
+    totals = np.log(bars["Close"]).diff(3)[-4:]
+    np.testing.assert_allclose(predictions["y"].to_numpy().reshape(-1, 4) / totals.to_numpy(), 1)
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

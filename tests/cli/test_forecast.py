@@ -14,6 +14,8 @@ import xarray as xr
 
 import bayes_kernel as bk
 from bayes_kernel.gp.algebra.exact import ExactDensity
+from bayes_kernel.inputs import Measure, Range
+from tests.cases import garch_prices
 
 QUICK = ("--inference", "evidence", "--volatility", "constant", "--lags", 1, "--horizon", 2)
 pytestmark = pytest.mark.usefixtures("unrendered")
@@ -82,7 +84,11 @@ def test_the_files_hold_the_librarys_numbers_and_no_stale_posterior(
         ("--inference evidence --volatility two_stage --transform diff --horizon 1", 1, 127),
         ("--inference evidence --exog other --exog-lags 3 --rank 20 --window 0", 1, 127),
         ("--inference evidence --transform rdp --volatility constant --window 60", 5, 60),
-        ("--inference evidence --transform none --column Other --kernel linear", 20, 128),
+        (
+            "--inference evidence --transform none --column Other --kernel linear --horizon 3",
+            3,
+            128,
+        ),
     ],
 )
 def test_each_kind_of_model_runs(run, file, out, flags, steps, rows):
@@ -92,6 +98,38 @@ def test_each_kind_of_model_runs(run, file, out, flags, steps, rows):
     assert len(table) == steps
     assert np.isfinite(table).all(axis=None)
     assert summary_in(out)["training"]["rows"] == rows
+
+
+@pytest.mark.parametrize(
+    ("flags", "settings", "inputs"),
+    [
+        ("", {}, "own past, range"),
+        ("--no-bars --noise-prior none", {"noise_inputs": [], "noise_prior": None}, "own past"),
+        (
+            "--measure vix --innovations skew_student",
+            {"noise_inputs": [Range(), Measure("VIX")], "innovations": "skew_student"},
+            "own past, range, VIX",
+        ),
+    ],
+)
+def test_a_file_of_bars_feeds_the_volatility(run, bars, tmp_path, out, flags, settings, inputs):
+    flags = f"--inference evidence --lags 1 --horizon 2 {flags}"
+    done = run("forecast", tmp_path / "bars.csv", *flags.split(), "--out", out)
+    assert done.status == 0, done.out + done.err
+    assert summary_in(out)["volatility"]["noise_inputs"] == inputs
+    expected = bk.Forecaster(lags=1, random_state=0, **settings).fit(bars).forecast(2)
+    np.testing.assert_allclose(pd.read_csv(out / "forecast.csv")["sd"], expected["sd"], rtol=1e-5)
+    assert "What drives the next step" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_saved_prior_is_used_and_another_saved_object_is_refused(run, file, tmp_path, out):
+    prior = bk.learn_prior({seed: garch_prices(700, seed)[0] for seed in range(2)})
+    flags = ("--inference", "evidence", "--horizon", 1, "--noise-prior", tmp_path / "prior.bk")
+    bk.save(prior, tmp_path / "prior.bk")
+    assert "learned from 2 series" in run("forecast", file, *flags, "--out", out).out
+    bk.save(bk.baselines.RandomWalk().fit(garch_prices(50)[0]), tmp_path / "prior.bk")
+    done = run("forecast", file, *flags, "--out", out)
+    assert done.status == 2 and "a result of learn_prior" in done.err
 
 
 def test_warnings_are_notes_in_flags_and_are_recorded(run, file, out):

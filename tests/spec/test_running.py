@@ -12,6 +12,7 @@ from bayes_kernel.evaluation import backtest_folds
 from bayes_kernel.evaluation.studies import figures
 from bayes_kernel.spec import run_spec
 from bayes_kernel.spec.data import samples
+from tests.cases import bars_of
 
 FILE = 'file = "prices.csv"\ncolumn = "a"\n'
 BACKTEST = 'kind = "backtest"\nstart = 2020-10-01\n'
@@ -39,6 +40,29 @@ def test_a_backtest_is_the_library_s_own_with_each_model_s_scheme_and_columns(pr
     assert list(fits["cutoff"]) == list(direct.predictions["cutoff"][::30])
     assert list(fits["n_inputs"]) == [3, 3]
     assert fits["d_eff"].iloc[0] == pytest.approx(first.d_eff_)
+
+
+def test_bars_measures_and_totals_are_the_library_s_own(load, tmp_path):
+    bars, sd = bars_of(130)
+    bars.assign(vix=16 * sd + 0.01).rename_axis("date").to_csv(tmp_path / "bars.csv")
+    start = bars.index[-4].date()
+    spec = load(
+        data='file = "bars.csv"\nbars = true\nexog = ["vix"]',
+        protocol=f'kind = "backtest"\nstart = {start}\nhorizon = 2\ntotal = true',
+        model='kind = "Forecaster"\nlags = 1\npaths = 100\nnoise_prior = "none"\n'
+        'noise_inputs = [{ kind = "Range" }, { kind = "Measure", column = "vix" }]',
+    )
+    inputs = [bk.inputs.Range(), bk.inputs.Measure("vix")]
+    model = bk.Forecaster(lags=1, paths=100, noise_inputs=inputs, noise_prior=None)
+    exog = (16 * sd + 0.01).to_frame("vix")
+    direct = bk.backtest(model, bars, exog, str(start), horizon=2, total=True).predictions
+    ours = run_spec(spec).tables()["predictions"]
+    np.testing.assert_allclose(ours[["y", "sd"]], direct[["y", "sd"]], rtol=1e-6)
+
+
+def test_bars_need_highs_and_lows(prices, load):
+    with pytest.raises(SettingError, match="needs a close with columns of highs and lows"):
+        run_spec(load(data=FILE + "bars = true"))
 
 
 def test_figures_are_those_worked_by_hand_and_stand_beside_the_printed(prices, load):

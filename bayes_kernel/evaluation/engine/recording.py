@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster
-from bayes_kernel.series.history import Claims
+from bayes_kernel.series.claims import Claims
 
 
 class Recorded(BaseForecaster):

@@ -33,6 +33,7 @@ class BaseForecaster(BaseEstimator):
 
     transform: str
     history_: History
+    input_doubts_: tuple[str, ...] = ()
 
     def fit(
         self, series: Any, exog: Any = None, *, window: int | None = None, calendar: str = "auto"
@@ -59,8 +60,8 @@ class BaseForecaster(BaseEstimator):
 
     @property
     def doubts_(self) -> tuple[str, ...]:
-        """What was in doubt about the order of the rows, or their match with the inputs."""
-        return self.history_.doubts
+        """What was in doubt about the rows, their match with the inputs, or the noise's inputs."""
+        return (*self.history_.doubts, *self.input_doubts_)
 
     def update(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
         """Re-solve on these data, keeping the hyperparameters and the scaling of the last fit.
@@ -68,15 +69,17 @@ class BaseForecaster(BaseEstimator):
         Rows that continue the history are appended to it, and any others take its place.
         """
         history = self._history(series, exog, continuing=True)
-        self._meeting(history, len(history) - 1)
+        doubts = self._meeting(history, self._first_new_row(history))
         self._update(history, _checked_window(window))
         self.history_ = history
+        if doubts:
+            self.input_doubts_ = tuple(dict.fromkeys((*self.input_doubts_, *doubts)))
         return self
 
     def predict_dist(self, series: Any = None, exog: Any = None, *, horizon: int = 1) -> Predictive:
         """The next `horizon` values after `series` (default: the training data), with no refit."""
         history = self._history(series, exog, continuing=True)
-        self._meeting(history, len(history) - (series is not None))
+        self._meeting(history, len(history) if series is None else self._first_new_row(history))
         return self._outlook(history, checked_horizon(horizon)).steps
 
     def forecast(self, horizon: int = 1, levels: Sequence[float] = (80, 95)) -> pd.DataFrame:
@@ -128,6 +131,9 @@ class BaseForecaster(BaseEstimator):
     def _meeting(self, history: History, first: int) -> tuple[str, ...]:
         """Warn of any fault in the claimed columns from the row `first` on, and list them."""
         return ()
+
+    def _first_new_row(self, history: History) -> int:
+        return min(len(self.history_), len(history) - 1)
 
     def _fit(self, history: History, window: int | None) -> None:
         raise NotImplementedError

@@ -181,7 +181,7 @@ def ingredients() -> None:
 
 
 def other_inputs() -> None:
-    """The prior has seen other series on some of these dates, but both sides of a gain have it."""
+    """The shipped prior has seen some of these dates, but both sides of a gain have it."""
     plain, rk = (steady(**SKEWED), CLOSES), ["close", "rk"]
     models: Models = {
         "closes": plain,
@@ -197,9 +197,12 @@ def other_inputs() -> None:
     pairs = [("realised variance", base) for base in ("closes", "HAR", "Realized GARCH")]
     show("Realised variance", run(cases), pairs, True)
 
+    vix = {"noise_inputs": [Measure("vix")], **SKEWED}
     models = {
         "closes": plain,
-        "VIX": (steady(noise_inputs=[Measure("vix")], **SKEWED), ["close", "vix"]),
+        "VIX": (steady(**vix), ["close", "vix"]),
+        "closes, no prior": (steady(noise_prior=None, **SKEWED), CLOSES),
+        "VIX, no prior": (steady(noise_prior=None, **vix), ["close", "vix"]),
         "VIX and range": (steady(noise_inputs=[Measure("vix"), Range()], **SKEWED), [*BARS, "vix"]),
     }
     market = pd.read_csv(data_file("sp500_vix.csv.gz"), index_col=0, parse_dates=True)
@@ -207,7 +210,8 @@ def other_inputs() -> None:
         (("tuning", "other")[k % 2], str(k)): (data, models)
         for k, data in enumerate(periods(market, count=8))
     }
-    show("The VIX", run(cases), [("VIX", "closes"), ("VIX and range", "closes")], True)
+    pairs = [("VIX", "closes"), ("VIX and range", "closes"), ("VIX, no prior", "closes, no prior")]
+    show("The VIX", run(cases), pairs, True)
 
     models = {
         "closes": (steady(noise_inputs=[], **SKEWED), CLOSES),

@@ -58,7 +58,7 @@ class MeasuredRival(SimulatedRival):
         values = training_values(history, window, _MIN_ROWS, self)
         law, self.scale_ = NAMES[usable_law(self.innovations, values)], float(values.std())
         self.measure_ = self._recipe().fit(history, len(values))
-        self._meeting(history, len(history) - len(values))
+        self.input_doubts_ = self._meeting(history, len(history) - len(values))
         # The first value may have no row before it.
         mean = self._estimate(values[1:] / self.scale_, self._squares(history), law)
         self.mean_ = float(self.scale_ * mean)

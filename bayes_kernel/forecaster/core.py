@@ -66,8 +66,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
     training_index_ : The dates of its targets.
     """
 
-    # A model from a file of format 1 has neither.
-    input_doubts_: tuple[str, ...] = ()
+    # A model from a file of format 1 keeps its plain paths.
     weighted_losses_ = False
 
     def __init__(
@@ -139,11 +138,6 @@ class Forecaster(ShowsSummary, BaseForecaster):
         paths = self._paths(history, count, horizon, exog_future)
         rng = generator(self.path_seed_ if random_state is None else random_state)
         return as_dataset(paths, history, simulated(self, history, paths, rng, False).held_paths)
-
-    @property
-    def doubts_(self) -> tuple[str, ...]:
-        """What was in doubt about the rows, their match with the inputs, or the noise's inputs."""
-        return (*self.history_.doubts, *self.input_doubts_)
 
     @property
     def status_(self) -> str:

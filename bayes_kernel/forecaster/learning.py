@@ -19,7 +19,7 @@ from bayes_kernel.series import labels
 from bayes_kernel.series.calendar import days_a_step
 from bayes_kernel.series.claims import Claims
 from bayes_kernel.series.history import History
-from bayes_kernel.series.panels import panel_series
+from bayes_kernel.series.panels import panel_of_bars
 from bayes_kernel.series.ties import has_misleading_ties
 
 # The first rows of each series only start its running means.
@@ -35,12 +35,14 @@ _LIMIT = 1e3
 def learn_prior(panel: Any, *, transform: str = "log_return") -> NoisePrior:
     """Learn how volatility follows from the past, for `Forecaster(noise_prior=...)`.
 
-    `panel` is a frame of closes, a long frame of bars, or a dict of either kind of series. All have
+    `panel` is a frame of closes, a long or wide frame of bars, or a dict of series. All have
     one frequency. Bars teach the range too. A series is left out if it has no more than 100 rows,
     or if a fifth of its values tie. The result's `series` names the others.
     """
     histories = {}
-    for name, series in panel_series(panel).items():
+    for name, series in panel_of_bars(panel).items():
+        if isinstance(series, pd.Series | pd.DataFrame) and series.dropna(how="all").empty:
+            continue
         history = _history(name, series, transform)
         values = history.values.dropna().to_numpy()
         if len(values) > _START_ROWS + 1 and not has_misleading_ties(values):

@@ -49,12 +49,12 @@ class Table:
 
     def known_rows(self, cutoffs: Array) -> pd.DataFrame:
         remedies = {
-            "Pass a longer history.": self.X,
-            "If it is known in advance, give its value for the next date, in exog or as "
-            "exog_future.": self.noise,
+            "on {}. Pass a longer history.": self.X,
+            "for the step after {}. If it is known in advance, give its value for that date, in "
+            "exog or as exog_future.": self.noise,
         }
         for remedy, table in remedies.items():
             for row, column in np.argwhere(table.iloc[cutoffs].isna().to_numpy())[:1]:
                 name, date = table.columns[column], date_text(table.index[cutoffs[row]])
-                raise DataError(f"The input {name!r} is not known on {date}. {remedy}")
+                raise DataError(f"The input {name!r} is not known {remedy.format(date)}")
         return self.X.iloc[cutoffs]

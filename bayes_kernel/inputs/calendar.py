@@ -11,7 +11,7 @@ from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.inputs.recipe import Recipe
 from bayes_kernel.series.alignment import scheduled_on
-from bayes_kernel.series.calendar import days_a_step, future_dates
+from bayes_kernel.series.calendar import days_a_step
 from bayes_kernel.series.claims import Claims
 from bayes_kernel.series.history import History
 from bayes_kernel.series.transforms import date_text, lead_of
@@ -69,10 +69,20 @@ class Known(InAdvance):
 
     def fit(self, history: History, window: int | None = None) -> Self:
         dates = history.levels.index[-(window or len(history)) :]
-        known = self._on(history, dates)[self.title].notna().to_numpy()
+        values = self._on(history, dates)[self.title]
+        known = values.notna().to_numpy()
         if not known[known.argmax() :].all():
             raise self._unknown(dates[~known][-1])
+        self.varied_ = values.nunique() > 1
         return self
+
+    def doubts(self, history: History, first: int) -> list[str]:
+        if self.varied_ or first >= len(history):
+            return []
+        return [
+            f"The input {self.title!r} has one value in all the training rows, so it has no "
+            "effect. Train on a period in which it changes."
+        ]
 
     def _on(self, history: History, dates: pd.Index) -> pd.DataFrame:
         if history.schedule is None or self.title not in history.schedule:
@@ -103,7 +113,7 @@ class Calendar(InAdvance):
         clock = _timestamps(dates)
         if self.step_ < INTRADAY:
             return np.asarray(60 * clock.hour + clock.minute)
-        return np.asarray(clock.weekday if self.step_ < DAILY else clock.month)
+        return np.asarray(clock.day_of_week if self.step_ < DAILY else clock.month)
 
     def _on(self, history: History, dates: pd.Index) -> pd.DataFrame:
         slot = np.maximum(np.searchsorted(self.edges_, self._slots(dates), "right") - 1, 0)
@@ -122,5 +132,4 @@ def _timestamps(dates: pd.Index) -> pd.DatetimeIndex:
 
 
 def _with_future(history: History, count: int) -> pd.Index:
-    dates = history.levels.index
-    return dates.append(future_dates(dates, count, history.calendar))
+    return history.levels.index.append(history.next_dates(count))

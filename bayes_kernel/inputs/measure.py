@@ -134,6 +134,10 @@ class Measure(Witness):
         return str(self.column)
 
     @property
+    def description(self) -> str:
+        return f"{self.title} as {'a variance' if self.power_ == 2 else 'an sd'}"
+
+    @property
     def _fault(self) -> str:
         return f"The measure {self.title!r} is missing or not positive"
 

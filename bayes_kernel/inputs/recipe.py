@@ -38,6 +38,11 @@ class Recipe(BaseEstimator):
     def title(self) -> str:
         return type(self).__name__
 
+    @property
+    def description(self) -> str:
+        """Once it is fitted."""
+        return self.title
+
     def fit(self, history: History, window: int | None = None) -> Self:
         """Learn what the recipe needs from the rows behind the last `window` targets."""
         return self

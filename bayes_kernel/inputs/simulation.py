@@ -76,9 +76,11 @@ def simulate(
         held |= values != drawn
         total = total + values
         paths.extend(values, noise)
-    if held.any():
+    # A path that was pushed far into the tail stands for a small part of a plain one.
+    n_held = int(held.sum()) if weights is None else round(weights @ held)
+    if n_held:
         warnings.warn(
-            f"{held.sum()} of {n_paths} simulated paths exploded and were held at "
+            f"{n_held} of {n_paths} simulated paths exploded and were held at "
             f"{_PLAUSIBLE_RANGES:g} times the observed range. Distrust the far tails and steps.",
             ExplosivePathWarning,
             stacklevel=5,
@@ -89,7 +91,7 @@ def simulate(
         means, model, noise = np.stack(fields, axis=-1)
         return Predictive(means, model, noise, joined, weights, convolved=convolved)
 
-    return Outlook(mixture(steps), mixture(totals), int(held.sum()))
+    return Outlook(mixture(steps), mixture(totals), n_held)
 
 
 def _laws_by_path(step: Predictive) -> Laws:

@@ -99,7 +99,9 @@ class Volatility(NoiseRecipe):
             "none, as the series contradicts it" if self.set_aside_ else str(self.prior_ or "none")
         )
         return {
-            "noise_inputs": ", ".join(["own past", *(recipe.title for recipe in self.inputs_)]),
+            "noise_inputs": ", ".join(
+                ["own past", *(recipe.description for recipe in self.inputs_)]
+            ),
             "noise_prior": prior,
         }
 

@@ -15,6 +15,7 @@ from bayes_kernel.series.transforms import date_text
 _STALE_ROWS = 10
 # A series has times of day if this share of its rows lie after midnight. One live row does not.
 _TIMED_SHARE = 1 / 3
+_NEIGHBOURING = pd.Timedelta(hours=3)
 _TO_BE_SURE = (
     "To pair them row by row, pass exog.to_numpy(). To match them by label, give both a date "
     "index, or name both indexes with rename_axis."
@@ -105,6 +106,8 @@ def aligned(exog: Any, index: pd.Index, *, carried: bool = True) -> pd.DataFrame
     if _are_days(frame.index) and _has_times_of_day(index):
         # A day's close is dated at the midnight before it, and known at the midnight after.
         frame.index = _days_later(frame.index)
+    elif _are_neighbours_days(frame.index, index):
+        frame.index = _midnights(frame.index.tz_localize(None), index.tz)
     latest = frame.ffill().reindex(index, method="ffill")
     if not carried:
         counts = frame.notna().cumsum().reindex(index, method="ffill").fillna(0)
@@ -115,12 +118,22 @@ def aligned(exog: Any, index: pd.Index, *, carried: bool = True) -> pd.DataFrame
 
 
 def scheduled_on(column: pd.Series, dates: pd.Index) -> pd.Series:
-    """The value that is known in advance for each date, or NaN. A day's holds for all its bars."""
-    column = column.dropna()
+    """The value that is known in advance for each date, or NaN. A day's holds for all its bars.
+
+    An event between two dates goes to the later, whose return spans it, if that has none itself.
+    """
+    column = column.dropna().sort_index()
     _require_same_kind(column.index, dates, "exog")
     if isinstance(dates, pd.DatetimeIndex) and _are_days(column.index):
-        dates = (dates if dates.tz is None else dates.tz_convert(column.index.tz)).normalize()
-    return column.reindex(dates)
+        if dates.tz is not None and not _are_days(dates):
+            dates = dates.tz_convert(column.index.tz)
+        column, dates = column.tz_localize(None), dates.tz_localize(None).normalize()
+    values = column.reindex(dates)
+    events = column[column != 0].sort_values(key=abs)
+    rows = dates.searchsorted(events.index)
+    spanned = (rows > 0) & (rows < len(dates))
+    largest = events[spanned].groupby(rows[spanned]).last().reindex(range(len(dates)), fill_value=0)
+    return values.mask(values == 0, largest.to_numpy())
 
 
 def future_inputs(
@@ -190,9 +203,19 @@ def _has_times_of_day(index: pd.Index) -> bool:
     return bool(len(index) and _after_midnight(index).mean() >= _TIMED_SHARE)
 
 
+def _are_neighbours_days(first: pd.Index, second: pd.Index) -> bool:
+    """Whether both are whole days, in zones so close that a date means the same trading day."""
+    if not all(len(days) and _are_days(days) and days.tz for days in (first, second)):
+        return False
+    return abs(first[-1].utcoffset() - second[-1].utcoffset()) <= _NEIGHBOURING
+
+
 def _days_later(days: pd.Index) -> pd.Index:
-    local = days.tz_localize(None) + pd.Timedelta(days=1)
-    return local.tz_localize(days.tz, np.zeros(len(days), bool), nonexistent="shift_forward")
+    return _midnights(days.tz_localize(None) + pd.Timedelta(days=1), days.tz)
+
+
+def _midnights(days: pd.Index, zone: Any) -> pd.Index:
+    return days.tz_localize(zone, np.zeros(len(days), bool), nonexistent="shift_forward")
 
 
 def _warn_if_stale(name: str, dates: pd.Index, index: pd.Index) -> None:

@@ -16,6 +16,9 @@ _FIELDS = {
     "low": r"low|low price|px low|(tages)?tief|plus bas|minim[oa]|最低[价價]?|安値|저가|мин(имум)?"
     r"|dusuk",
 }
+_COUNTS = (
+    r".*(volume|turnover|amount|trades|open interest|dividends|splits).*|vol|成交[量额額]|出来高"
+)
 
 
 def fields_of(columns: Iterable[Hashable]) -> dict[str, Hashable]:
@@ -36,11 +39,14 @@ def close_and_others(
     frame: pd.DataFrame, named: Collection[str]
 ) -> tuple[Hashable, list[Hashable]]:
     """The column to forecast, and those that are fields of its bars or are `named` by a recipe."""
-    from bayes_kernel.series.reading.vocabulary import target_rank
+    from bayes_kernel.series.reading.vocabulary import target_rank, words
 
     fields = fields_of(frame.columns).values()
     others = [name for name in frame if name in fields or str(name) in named]
-    ranks = {name: target_rank(str(name)) for name in frame if name not in others}
+    prices = (name for name in frame if not re.fullmatch(_COUNTS, words(str(name))))
+    ranks = {
+        name: target_rank(str(name)) for name in (prices if fields else frame) if name not in others
+    }
     best = min((rank for rank in ranks.values() if rank is not None), default=None)
     closes = [name for name, rank in ranks.items() if rank == best]
     if not others or len(closes) != 1 or frame.columns.has_duplicates:

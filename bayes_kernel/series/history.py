@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_kernel.errors import AlignmentWarning, DataError
 from bayes_kernel.series import labels
-from bayes_kernel.series.alignment import aligned, future_inputs
+from bayes_kernel.series.alignment import aligned, checked_table, future_inputs
 from bayes_kernel.series.calendar import future_dates
 from bayes_kernel.series.claims import (
     Claims,
@@ -42,6 +42,8 @@ class History:
     measures: pd.DataFrame | None = None
     # What is known in advance, under its own labels, which may go beyond the last level.
     schedule: pd.DataFrame | None = None
+    # With a schedule: the labels of any rows that were cut off, which it then need not guess.
+    upcoming: pd.Index | None = None
 
     @cached_property
     def values(self) -> pd.Series:
@@ -58,6 +60,8 @@ class History:
         claims: Claims | None = None,
     ) -> "History":
         """The one way in for a user's series. Rows that continue `past` are appended to it."""
+        if isinstance(series, History):
+            return series
         claims, doubts = claims or Claims(), list[str]()
         given, beside = target_and_bars(series, claims)
         inputs = schedule = None
@@ -69,10 +73,8 @@ class History:
                 None if part is None else part.reset_index(drop=True)
                 for part in (inputs, schedule, beside)
             )
-        bars = None if beside is None else beside.reindex(levels.index)
-        if bars is not None:
-            schedule = together(schedule, only(bars, claims.scheduled))
-            bars = without(bars, claims.scheduled)
+        schedule = together(schedule, only(beside, claims.scheduled))
+        bars = together(without(beside, claims.scheduled), None, levels.index)
         if past is not None and not past._is_continued_by(levels.index, doubts):
             past = None
         if past is not None:
@@ -109,6 +111,11 @@ class History:
     def head(self, n_rows: int) -> "History":
         """What was known after the first `n_rows`."""
         head = self.mapped(lambda part: part.iloc[:n_rows])
+        if self.schedule is not None:
+            cut = self.levels.index[n_rows:]
+            head = replace(
+                head, upcoming=cut if self.upcoming is None else cut.append(self.upcoming)
+            )
         vars(head)["values"] = self.values.iloc[:n_rows]
         return head
 
@@ -123,16 +130,26 @@ class History:
         parts = (part for part in (self.bars, self.measures) if part is not None)
         return next((part[name] for part in parts if name in part), None)
 
+    def next_dates(self, count: int) -> pd.Index:
+        index = self.levels.index
+        if self.upcoming is not None and len(self.upcoming) >= count:
+            return self.upcoming[:count]
+        return future_dates(index, count, self.calendar)
+
     def with_future(self, exog_future: Any, count: int) -> "History":
         """With the next `count` rows of any scheduled columns that `exog_future` has."""
         if self.schedule is None or exog_future is None:
             return self
-        offered = set(map(str, as_frame(exog_future, "exog_future").columns))
-        if not (names := [name for name in self.schedule if name in offered]):
+        offered, index = as_frame(exog_future, "exog_future"), self.levels.index
+        if not (names := tuple(name for name in self.schedule if name in map(str, offered))):
             return self
-        index = self.levels.index
-        later = future_inputs(exog_future, names, index, count, self.calendar)
-        later = later.set_axis(future_dates(index, count, self.calendar))
+        if labels.is_dated(index) and labels.calendar_kind(offered.index) == labels.calendar_kind(
+            index
+        ):
+            later = checked_table(only(offered, names), "exog_future")
+        else:
+            later = future_inputs(exog_future, list(names), index, count, self.calendar)
+            later = later.set_axis(self.next_dates(count))
         return replace(self, schedule=together(later, self.schedule))
 
     def _is_continued_by(self, index: pd.Index, doubts: list[str]) -> bool:

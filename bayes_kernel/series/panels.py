@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_kernel.errors import DataError
 from bayes_kernel.series import labels
-from bayes_kernel.series.bars import fields_beside
+from bayes_kernel.series.bars import fields_beside, fields_of
 from bayes_kernel.series.containers import as_frame, date_columns, in_pandas
 
 # In lower case, the likeliest first.
@@ -38,6 +38,23 @@ def panel_series(panel: Any) -> dict[Hashable, Any]:
             "A panel is a DataFrame with a column for each series, a long table with an id, a "
             "date and a value, or a dict of series."
         )
+    return found
+
+
+def panel_of_bars(panel: Any) -> dict[Hashable, Any]:
+    """As `panel_series`, but columns that are the fields of bars stay together in any layout."""
+    found = panel_series(panel)
+    columns = getattr(panel, "columns", None)
+    if columns is None or list(found) != list(columns):
+        return found
+    frame = as_frame(panel, "the panel")
+    if frame.columns.nlevels == 1:
+        return {"bars": frame} if fields_of(frame.columns) else found
+    for level in (0, 1):
+        if fields_of(frame.columns.unique(1 - level)):
+            return {
+                name: frame.xs(name, axis=1, level=level) for name in frame.columns.unique(level)
+            }
     return found
 
 

@@ -32,7 +32,7 @@ _LSSVM = (
     "status diagnostics dual_coef intercept coords"
 )
 _WITNESS = "past cap starts known_share slopes reach"
-_MEASURED = "history mean scale measure law slopes measure_sd converged"
+_MEASURED = "history mean scale measure law slopes measure_sd converged input_doubts"
 _NETWORK = f"{_COLUMNS} scaling target_mean target_sd output_weights validation_errors converged"
 
 CLASSES = {
@@ -85,7 +85,7 @@ CLASSES = {
     "AbsoluteShocks": Declared("inputs.shocks.AbsoluteShocks", "shocks"),
     "BlendInputs": Declared("inputs.blend.Blend", "shocks"),
     "Calendar": Declared("inputs.calendar.Calendar", "step edges"),
-    "Known": Declared("inputs.calendar.Known"),
+    "Known": Declared("inputs.calendar.Known", "varied"),
     "Measure": Declared("inputs.measure.Measure", f"{_WITNESS} power"),
     "Past": Declared("inputs.past.Past", "shocks cap starts"),
     "Range": Declared("inputs.measure.Range", _WITNESS),

@@ -108,7 +108,7 @@ def test_each_kind_of_model_runs(run, file, out, flags, steps, rows):
         (
             "--measure vix --innovations skew_student",
             {"noise_inputs": [Range(), Measure("VIX")], "innovations": "skew_student"},
-            "own past, range, VIX",
+            "own past, range, VIX as an sd",
         ),
     ],
 )

@@ -138,6 +138,19 @@ def test_a_prior_from_bars_serves_closes_too_and_bad_panels_are_named():
         bk.learn_prior(bars | {"c": prices_of(0.01 * NOISE["normal"](200), freq="W")})
 
 
+def test_a_wide_frame_of_bars_is_no_panel_of_fields_and_a_dead_series_is_left_out():
+    bars = {name: bars_of(1200, seed)[0].assign(Volume=0.0) for seed, name in enumerate("ab")}
+    wide = pd.concat(bars | {"dead": np.nan * bars["a"]}, axis=1).swaplevel(axis=1)
+    for panel, names in ((wide, ["a", "b"]), (bars["a"], ["bars"])):
+        prior = bk.learn_prior(panel)
+        assert prior.series == names and "range" in prior.regressions
+
+
+def test_paths_that_were_pushed_into_the_tail_raise_no_false_alarm():
+    fitted = steady().fit(bk.datasets.load("sp500")["2016":])
+    assert fitted.risk(10, [99]).attrs["held_paths"] == 0
+
+
 def test_paths_are_labelled_seeded_and_add_up(model):
     paths = model.sample_paths(5, 300, random_state=1)
     assert paths["value"].dims == ("path", "date") and paths.sizes["path"] == 300

@@ -12,6 +12,7 @@ from bayes_kernel.evaluation import check_look_ahead, fit_panel
 from bayes_kernel.inputs import Calendar, Known, Measure, Range
 from bayes_kernel.inputs.past import Past
 from bayes_kernel.inputs.paths import Paths
+from bayes_kernel.series.alignment import scheduled_on
 from bayes_kernel.series.history import History
 from tests.cases import bars_of, garch_prices, steady
 
@@ -172,6 +173,58 @@ def test_a_known_event_is_forecast_on_its_date():
         model.forecast()
     with pytest.raises(DataError, match="'meeting' has no value for 2018-06-18"):
         model.fit(prices, events[:902]).forecast(3)
+
+
+@pytest.mark.parametrize("scheme", [{}, {"update": 1}, {"horizon": 2, "total": True}], ids=str)
+@pytest.mark.parametrize("on_trading_days", [False, True])
+def test_a_backtest_finds_an_event_after_an_unforeseen_holiday(scheme, on_trading_days):
+    prices, events = with_events(400)
+    events.iloc[390:], day = 0.0, prices.index[398]
+    events.loc[day], prices = 1.0, prices.drop(prices.index[397])
+    events = events.loc[prices.index] if on_trading_days else events
+    model = steady(noise_inputs=[Known("meeting")], paths=100)
+    table = bk.backtest(model, prices, events, prices.index[-5], end=day, **scheme).predictions
+    assert len(table) == 4 and table.loc[day, "sd"] > 1.5 * table["sd"][:-1].max()
+
+
+def test_an_event_between_two_rows_counts_for_the_return_that_spans_it():
+    days = pd.date_range("2024-01-01", "2024-01-31")
+    events = pd.Series(0.0, days).mask(days.day == 10, 2.0).mask(days.day == 9, 1.0)
+    fridays = pd.date_range("2024-01-05", periods=4, freq="W-FRI")
+    assert scheduled_on(events, fridays).tolist() == [0, 2, 0, 0]
+    in_berlin = scheduled_on(events.tz_localize("UTC"), days.tz_localize("Europe/Berlin"))
+    assert in_berlin.tolist() == events.tolist()
+
+
+def test_future_events_may_lie_in_the_frame_or_be_days_beside_hours():
+    prices, events = with_events(300)
+    model = steady(noise_inputs=[Known("meeting")], paths=100)
+    expected = model.fit(prices, events).forecast(3)
+    pd.testing.assert_frame_equal(model.fit(events.assign(close=prices)).forecast(3), expected)
+    hourly = prices.set_axis(pd.date_range("2015-01-01", periods=300, freq="h"))
+    days = pd.DataFrame({"meeting": np.arange(20) % 2}, pd.date_range("2015-01-01", periods=20))
+    expected = model.fit(hourly, days).forecast(15)
+    found = model.fit(hourly, days[:13]).forecast(15, exog_future=days[13:])
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def test_an_event_that_never_happened_warns():
+    prices, events = with_events(100)
+    with pytest.warns(MissingInputWarning, match="one value in all the training rows"):
+        assert steady(noise_inputs=[Known("meeting")]).fit(prices, 0 * events).doubts_
+
+
+@pytest.mark.parametrize("model", [steady(), bk.baselines.HAR()], ids=repr)
+def test_every_new_row_is_checked_and_the_doubt_is_kept(model):
+    new = BARS[-10:].assign(High=[np.nan] * 9 + [BARS["High"].iloc[-1]])
+    with pytest.warns(MissingInputWarning, match="9 of the last 10 rows"):
+        assert "9 of the last 10" in model.fit(BARS[:-10]).update(new).doubts_[0]
+    assert not model.fit(BARS).doubts_
+
+
+def test_bars_without_a_close_are_refused():
+    with pytest.raises(DataError, match="bars with a close"):
+        steady().fit(BARS.drop(columns="Close").assign(Volume=1.0 + np.arange(400) % 7))
 
 
 def test_known_events_need_no_dates():

@@ -242,3 +242,10 @@ def test_each_id_gets_its_own_inputs_and_a_bad_one_loses_only_itself():
     assert list(result.failures) == [9] and (result.scores.loc[[7, 8], "nmse"] < 0.01).all()
     with pytest.raises(DataError, match="fit_panel"):
         RandomWalk().fit(LONG)
+
+
+@pytest.mark.parametrize(("zone", "lag"), [("America/Chicago", 0), ("Pacific/Honolulu", 1)])
+def test_days_match_by_date_only_in_neighbouring_zones(zone, lag):
+    days = pd.Series(np.arange(30.0), pd.date_range("2024-03-01", periods=30), name="x")
+    history = History.of(days.tz_localize("America/New_York"), days.tz_localize(zone), "none")
+    np.testing.assert_array_equal(history.exog["x"], days.shift(lag))

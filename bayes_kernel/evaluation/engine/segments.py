@@ -158,8 +158,10 @@ class Segment:
     def _forecast(
         self, model: BaseForecaster, cutoffs: range, update: int | None, outcome: Outcome
     ) -> None:
+        known = self.history.head(cutoffs.stop)
         forecasts = model.walk(
-            *self._known(cutoffs.stop),
+            # Only a history can say which dates the scheduled values are wanted for.
+            *(known.given() if known.schedule is None else (known, None)),
             first=cutoffs.start,
             window=self.scheme.window,
             update=update,

@@ -71,7 +71,8 @@ def totals(model: Any, data: pd.DataFrame) -> pd.DataFrame:
     model = clone(model).fit(data[:split])
     history = model._history(data, None)
     for cutoff in range(split - 1, len(data) - HORIZON, HORIZON):
-        known = history.head(cutoff + 1)
+        # One seed at every origin would put its own error of 4% into every variance.
+        known, model.path_seed_ = history.head(cutoff + 1), cutoff
         simulated = getattr(model, "_simulated", None)
         outlook = simulated(known, HORIZON, False) if simulated else model._outlook(known, HORIZON)
         total, y = outlook.totals[-1], logs[cutoff + HORIZON] - logs[cutoff]
@@ -230,7 +231,7 @@ def ten_days() -> None:
     def models(prior: Any, _: Any) -> Models:
         return {"GJR-t": (GJR_T, CLOSES), "closes": (steady(noise_prior=prior, paths=1024), CLOSES)}
 
-    table = run(panel_cases(models), totals)
+    table = run(panel_cases(models), totals).sort_index()
     by_period = table.groupby(["model", "period"])
     table["quarter"] = by_period["origin_sd"].transform(pd.qcut, 4, labels=False)
     losses = table["loss"].groupby(["model", "half", "period"]).mean()

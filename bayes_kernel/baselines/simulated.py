@@ -29,6 +29,7 @@ class SimulatedRival(BaseForecaster):
 
     mean_: float
     law_: Innovation
+    path_seed_ = 0
 
     def _next_variances(self, history: History) -> Array:
         """Entry t is the variance of value t + 1."""
@@ -53,7 +54,7 @@ class SimulatedRival(BaseForecaster):
         if horizon == 1:
             step = self._one_step(history, np.array([len(history) - 1]))
             return Outlook(step, step)
-        paths, rng = Paths(history, _PATHS, horizon), np.random.default_rng(0)
+        paths, rng = Paths(history, _PATHS, horizon), np.random.default_rng(self.path_seed_)
         steps = map(self._predictive, self._along(history, paths, rng))
         return simulate(
             steps.__next__, paths, history.values.to_numpy(), rng, for_losses=for_losses

@@ -88,11 +88,7 @@ class GARCH(FixedRival, SimulatedRival):
 
     def _variances(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Array]:
         """Their expectations, step by step."""
-        falls = 0.5
-        if self.skew_:
-            from arch.univariate import SkewStudent
-
-            falls = SkewStudent().partial_moment(2, 0.0, [self.dof_, self.skew_])
+        falls = SkewStudentT(self.dof_, self.skew_)._share_of_falls if self.skew_ else 0.5
         variance = self._next_variances(history)[cutoffs]
         for _ in range(horizon):
             yield variance

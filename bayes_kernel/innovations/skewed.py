@@ -68,6 +68,17 @@ class SkewStudentT(Innovation):
         beyond = stretch**2 / self._b * (beyond - np.abs(w) * even.cdf(-np.abs(w)))
         return np.where(w < 0, beyond, z + beyond)
 
+    @property
+    def _share_of_falls(self) -> float:
+        """E z²[z < 0]. On the longer side, all values beyond 0 come from one stretched half."""
+        nu, stretch = self.nu, 1 + abs(self.skew)
+        edge = np.asarray(-abs(self._a) / stretch)
+        mass = self._even.cdf(edge)
+        first = -(nu - 2 + edge**2) / (nu - 1) * np.exp(self._even.logpdf(edge))
+        second = mass + (nu - 1) / (nu - 2) * edge * first
+        longer = float(stretch**3 / self._b**2 * (second - 2 * edge * first + edge**2 * mass))
+        return longer if self.skew < 0 else 1 - longer
+
     def score(self, z: Array) -> Array:
         w, stretch = self._unstretched(z)
         return self._even.score(w) * self._b / stretch

@@ -133,7 +133,7 @@ def test_a_saved_prior_is_used_and_another_saved_object_is_refused(run, file, tm
 
 
 def test_warnings_are_notes_in_flags_and_are_recorded(run, file, out):
-    done = run("forecast", file, *QUICK[4:], "--draws", 20, "--out", out)
+    done = run("forecast", file, *QUICK[2:], "--draws", 20, "--out", out)
     notes = [line for line in done.err.splitlines() if not line.startswith("[")]
     recorded = summary_in(out)["warnings"]
     assert notes == [f"Note: {warning['message']}" for warning in recorded]

@@ -105,7 +105,7 @@ def test_with_a_setting_the_points_have_the_quadratures_marginals(fixed):
 @pytest.mark.parametrize("volatility", ["joint", "two_stage", "constant"])
 def test_a_forecaster_backtests_passes_the_crosscheck_and_is_saved(volatility, tmp_path):
     prices = garch_prices(90)[0]
-    model = bk.Forecaster(lags=1, volatility=volatility, **INTEGRATED).fit(prices[:80])
+    model = bk.Forecaster("log_return", 1, volatility, "normal", **INTEGRATED).fit(prices[:80])
     assert bk.crosscheck(model).passed
     bk.save(model, tmp_path / "model")
     pd.testing.assert_frame_equal(bk.load(tmp_path / "model").forecast(3), model.forecast(3))

@@ -22,6 +22,7 @@ def test_it_is_archs_law(shape):
     assert_allclose(ours.logpdf(Z), theirs.loglikelihood(shape, Z, np.ones(6), individual=True))
     assert_allclose(ours.cdf(Z), theirs.cdf(Z, shape))
     assert_allclose(ours.quantile(q), theirs.ppf(q, shape))
+    assert ours._share_of_falls == pytest.approx(theirs.partial_moment(2, 0.0, shape))
     assert ours.quantile(np.array([0.0, 1.0])).tolist() == [-np.inf, np.inf]
 
 

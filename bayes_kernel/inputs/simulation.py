@@ -77,7 +77,7 @@ def simulate(
         total = total + values
         paths.extend(values, noise)
     # A path that was pushed far into the tail stands for a small part of a plain one.
-    n_held = int(held.sum()) if weights is None else round(weights @ held)
+    n_held = int(held.sum()) if weights is None else round(float(weights @ held))
     if n_held:
         warnings.warn(
             f"{n_held} of {n_paths} simulated paths exploded and were held at "

@@ -9,7 +9,7 @@ demo: install
 
 # One BLAS thread for each worker, so that the workers do not fight over the cores.
 test: install
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile $(PYTEST_FLAGS)
 
 lint: install
 	$(BIN)/ruff check .

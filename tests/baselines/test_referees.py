@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from arch import arch_model
+from arch.univariate import SkewStudent
 from numpy.testing import assert_allclose
 
 import bayes_kernel as bk
@@ -26,8 +27,8 @@ def test_the_forecast_in_a_window_is_archs(rival, vol):
     rival.fit(PRICES, window=750)
     # EGARCH's likelihood has a kink at every return, and two searches stop a little apart.
     assert [rival.law_.nu, rival.law_.skew] == pytest.approx(theirs.params[-2:].tolist(), abs=0.01)
-    np.random.seed(0)  # noqa: NPY002 (arch's simulation takes no seed)
-    paths = theirs.forecast(horizon=5, method="simulation", simulations=40_000)
+    shocks = SkewStudent(seed=0).simulate(theirs.params[-2:].to_numpy())
+    paths = theirs.forecast(horizon=5, method="simulation", simulations=40_000, rng=shocks)
     assert_allclose(100 * rival.forecast(5)["sd"], np.sqrt(paths.variance.iloc[-1]), rtol=0.04)
     totals = paths.simulations.values[-1].sum(axis=1) / 100
     ours = rival.walk(PRICES, first=len(PRICES) - 1, horizon=5, total=True)

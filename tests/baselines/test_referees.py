@@ -29,7 +29,10 @@ def test_the_forecast_in_a_window_is_archs(rival, vol):
     assert [rival.law_.nu, rival.law_.skew] == pytest.approx(theirs.params[-2:].tolist(), abs=0.01)
     shocks = SkewStudent(seed=0).simulate(theirs.params[-2:].to_numpy())
     paths = theirs.forecast(horizon=5, method="simulation", simulations=40_000, rng=shocks)
-    assert_allclose(100 * rival.forecast(5)["sd"], np.sqrt(paths.variance.iloc[-1]), rtol=0.04)
+    # Beyond one step EGARCH's variance is infinite under heavy tails, and no simulation settles.
+    steps = 1 if vol == "egarch" else 5
+    sds = np.sqrt(paths.variance.iloc[-1, :steps])
+    assert_allclose(100 * rival.forecast(steps)["sd"], sds, rtol=0.04)
     totals = paths.simulations.values[-1].sum(axis=1) / 100
     ours = rival.walk(PRICES, first=len(PRICES) - 1, horizon=5, total=True)
     assert_allclose(ours.quantile([0.05, 0.95])[:, 0], np.quantile(totals, [0.05, 0.95]), rtol=0.06)

@@ -18,7 +18,7 @@ lint: install
 	$(BIN)/lint-imports
 
 notebooks: install
-	$(BIN)/python notebooks/execute.py
+	ls notebooks/*.ipynb | OMP_NUM_THREADS=1 xargs -P 2 -n 1 $(BIN)/python notebooks/execute.py
 
 install: $(VENV)/installed
 

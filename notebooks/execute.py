@@ -1,7 +1,7 @@
 """Execute the notebooks in a scratch folder, with this interpreter as their kernel.
 
 A notebook fails on an error, a warning, anything on standard error, a progress bar, a local path
-in an output, or a run of more than five minutes.
+in an output, or a run of more than ten minutes.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 
 FOLDER = Path(__file__).resolve().parent
-TIME_LIMIT = 300
+TIME_LIMIT = 600
 
 FORBIDDEN = {
     "a warning": re.compile(r"\w*Warning:|WARNING"),

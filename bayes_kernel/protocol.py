@@ -1,5 +1,6 @@
 """What every forecaster of a dated series offers, ours and the rivals alike."""
 
+import warnings
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -13,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import whole_number
-from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.errors import DataError, MissingInputWarning, SettingError
 from bayes_kernel.inputs.simulation import Outlook
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.calendar import future
@@ -128,9 +129,16 @@ class BaseForecaster(BaseEstimator):
         """The last date of any other series that the fitted model has learned from."""
         return None
 
+    def _input_faults(self, history: History, first: int) -> list[str]:
+        """A sentence on each fault in the claimed columns, from the row `first` on."""
+        return []
+
     def _meeting(self, history: History, first: int) -> tuple[str, ...]:
-        """Warn of any fault in the claimed columns from the row `first` on, and list them."""
-        return ()
+        """Warn of those faults, and list them."""
+        doubts = tuple(self._input_faults(history, first))
+        for doubt in doubts:
+            warnings.warn(doubt, MissingInputWarning, stacklevel=3)
+        return doubts
 
     def _first_new_row(self, history: History) -> int:
         return min(len(self.history_), len(history) - 1)

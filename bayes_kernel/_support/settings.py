@@ -49,3 +49,7 @@ class Run:
         whole_number("chains", self.chains, 1, 64)
         whole_number("cores", 1 if self.cores is None else self.cores)
         one_of("sampler", self.sampler, ("nutpie", "pymc"))
+
+
+def is_auto(setting: Any) -> bool:
+    return isinstance(setting, str) and setting == "auto"

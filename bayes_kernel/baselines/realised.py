@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.baselines.rival import training_values
 from bayes_kernel.baselines.simulated import LOG_REACH, SimulatedRival, likeliest, usable_law
-from bayes_kernel.errors import ConvergenceWarning, MissingInputWarning, SettingError
+from bayes_kernel.errors import ConvergenceWarning, SettingError
 from bayes_kernel.innovations import Innovation
 from bayes_kernel.innovations.laws import NAMES
 from bayes_kernel.inputs.measure import Measure, Range, Witness
@@ -49,10 +49,8 @@ class MeasuredRival(SimulatedRival):
     def _claims(self) -> Claims:
         return self._recipe().claims
 
-    def _meeting(self, history: History, first: int) -> tuple[str, ...]:
-        for doubt in (doubts := self.measure_.doubts(history, first)):
-            warnings.warn(doubt, MissingInputWarning, stacklevel=3)
-        return tuple(doubts)
+    def _input_faults(self, history: History, first: int) -> list[str]:
+        return self.measure_.doubts(history, first)
 
     def _fit(self, history: History, window: int | None) -> None:
         values = training_values(history, window, _MIN_ROWS, self)

@@ -1,6 +1,5 @@
 """The forecaster: a transform, inputs made from the past, and a regression on them."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.display import ShowsSummary
 from bayes_kernel._support.settings import whole_number
-from bayes_kernel.errors import MissingInputWarning, SettingError
+from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.forecaster import noise as noise_model
@@ -188,11 +187,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
     def _seen_until(self) -> Any:
         return self.noise_inputs_ and self.noise_inputs_.seen_until
 
-    def _meeting(self, history: History, first: int) -> tuple[str, ...]:
-        doubts = tuple(self.noise_inputs_.doubts(history, first) if self.noise_inputs_ else ())
-        for doubt in doubts:
-            warnings.warn(doubt, MissingInputWarning, stacklevel=3)
-        return doubts
+    def _input_faults(self, history: History, first: int) -> list[str]:
+        return self.noise_inputs_.doubts(history, first) if self.noise_inputs_ else []
 
     def _table(self, history: History) -> Table:
         return Table.of(self.inputs_, history, self.noise_inputs_)

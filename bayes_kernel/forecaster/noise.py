@@ -7,14 +7,11 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from bayes_kernel._support.settings import is_auto
 from bayes_kernel.errors import SettingError
 from bayes_kernel.forecaster.pipelines import opened
 from bayes_kernel.inputs.shocks import NoiseRecipe
 from bayes_kernel.inputs.volatility import Volatility
-
-
-def is_auto(setting: Any) -> bool:
-    return isinstance(setting, str) and setting == "auto"
 
 
 def noise_recipe(estimator: Any, inputs: Any, prior: Any) -> NoiseRecipe | None:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.settings import is_auto
 from bayes_kernel.errors import TiedTargetsWarning
 from bayes_kernel.estimators._core.inputs import is_constant
-from bayes_kernel.forecaster.noise import declared_recipe, is_auto, within
+from bayes_kernel.forecaster.noise import declared_recipe, within
 from bayes_kernel.forecaster.pilot import Pilot
 from bayes_kernel.innovations import Normal, StudentT
 from bayes_kernel.inputs.sizes import training_shocks

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.settings import is_auto
 from bayes_kernel.errors import PriorWarning, SettingError
 from bayes_kernel.inputs.calendar import DAILY, INTRADAY, Calendar
 from bayes_kernel.inputs.learned import NoisePrior, shipped_prior
@@ -147,7 +148,7 @@ class Volatility(NoiseRecipe):
         return np.hstack([own, *others, learned, past[:, -1:] + over_usual])
 
     def _listed(self) -> list[Recipe] | None:
-        if isinstance(self.inputs, str) and self.inputs == "auto":
+        if is_auto(self.inputs):
             return None
         given = self.inputs if isinstance(self.inputs, list | tuple) else [self.inputs]
         if not all(isinstance(r, Recipe) and not isinstance(r, NoiseRecipe) for r in given):
@@ -159,7 +160,7 @@ class Volatility(NoiseRecipe):
 
     def _prior_for(self, history: History) -> NoisePrior | None:
         step = days_a_step(history.levels.index)
-        if isinstance(self.prior, str) and self.prior == "auto":
+        if is_auto(self.prior):
             changes = history.transform == "none" and holds_changes(history.levels)
             returns = (changes or history.transform == "log_return") and self._are_own_shocks
             # A series without dates is taken to be daily.

@@ -45,6 +45,10 @@ class SlowRouteWarning(BayesKernelWarning):
     """The sampler has no fast route for this model, and will take long."""
 
 
+class ApproximationWarning(BayesKernelWarning):
+    """The rows are too many for the exact algebra, and no affordable rank comes close to it."""
+
+
 class JitterWarning(BayesKernelWarning):
     """The noise variance was raised slightly to make a singular matrix factorise."""
 

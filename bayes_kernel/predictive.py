@@ -13,6 +13,7 @@ from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.innovations.laws import Laws
+from bayes_kernel.innovations.quantiles import by_table, solved
 from bayes_kernel.innovations.sums import Law
 
 
@@ -139,36 +140,29 @@ class Predictive:
     def quantile(self, q: ArrayLike) -> Array:
         """Shape (n,) for one probability, and (len(q), n) for several."""
         probabilities = _probabilities(q)
-        rows = [self._quantile(float(p)) for p in probabilities.ravel()]
-        return np.reshape(rows, (*probabilities.shape, len(self)))
+        flat, rows = probabilities.ravel(), None
+        if self.means.size and flat.size and (law := self._laws.common):
+            rows = by_table(law, flat, self.weights, self._fields())
+        if rows is None:
+            rows = np.array([self._quantile(float(p)) for p in flat])
+        return rows.reshape(*probabilities.shape, len(self))
 
     def _quantile(self, probability: float) -> Array:
         scales, law = self._standard()
         near, far = (self.means + scales * end for end in law.quantile_bounds(probability))
+        # The components' own quantiles bracket the mixture's.
         low, high = np.minimum(near, far).min(axis=0), np.maximum(near, far).max(axis=0)
         if np.array_equal(low, high, equal_nan=True):
             return low
-        # Newton's method on the log odds, which are nearly straight in the tails. It is kept inside
-        # the bracket that the components' own quantiles give.
-        guess, open_ = np.median(near, axis=0), np.arange(len(self))
-        tolerance = 1e-12 * min(probability, 1 - probability) + 1e-14 * probability
-        # The error after so short a step is about its square.
-        short = 1e-6 * scales.min(axis=0)
-        for _ in range(200):
-            part, x = self[open_], guess[open_]
-            below = part.cdf(x)
-            low, high = np.where(below < probability, (x, high), (low, x))
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                excess = special.logit(below) - special.logit(probability)
-                newton = x - excess * below * (1 - below) / np.exp(part.logpdf(x))
-            step = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
-            moving = (np.abs(below - probability) > tolerance) & (step != x) & (newton != x)
-            guess[open_[moving]] = step[moving]
-            moving &= (step != newton) | (np.abs(step - x) > short[open_])
-            if not moving.any():
-                break
-            open_, low, high = open_[moving], low[moving], high[moving]
-        return guess
+
+        def evaluate(x: Array, open_: Array) -> tuple[Array, Array]:
+            part = self if len(open_) == len(self) else self[open_]
+            return part.cdf(x), np.exp(part.logpdf(x))
+
+        wanted = np.full(len(self), probability)
+        usual = self._laws[np.argmax(self.weights)].each(lambda law, q: law.quantile(q), wanted)
+        guess = self.mean + self.sd * usual
+        return solved(evaluate, wanted, guess, (low, high), 1e-6 * scales.min(axis=0))
 
     def tail_mean(self, q: float) -> Array:
         """The mean of the values below the q-quantile: minus the expected shortfall."""

@@ -1,7 +1,7 @@
 """What every forecaster of a dated series offers, ours and the rivals alike."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any, Self
@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.progress import tracked
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, MissingInputWarning, SettingError
 from bayes_kernel.inputs.simulation import Outlook
@@ -161,14 +162,16 @@ class BaseForecaster(BaseEstimator):
         return self._ahead(history, cutoffs, 1)
 
     def _ahead(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
-        return Predictive.concatenate(
-            [self._outlook(history.head(cutoff + 1), horizon).steps[-1] for cutoff in cutoffs]
-        )
+        outlooks = self._outlooks(history, cutoffs, horizon)
+        return Predictive.concatenate([outlook.steps[-1] for outlook in outlooks])
 
     def _totals(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
-        return Predictive.concatenate(
-            [self._outlook(history.head(cutoff + 1), horizon).totals[-1] for cutoff in cutoffs]
-        )
+        outlooks = self._outlooks(history, cutoffs, horizon)
+        return Predictive.concatenate([outlook.totals[-1] for outlook in outlooks])
+
+    def _outlooks(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Outlook]:
+        for cutoff in tracked("Forecasts", cutoffs):
+            yield self._outlook(history.head(cutoff + 1), horizon)
 
     def _last_steps(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
         if horizon == 1:
@@ -193,7 +196,7 @@ class BaseForecaster(BaseEstimator):
         model = self if update is None else deepcopy(self)
         forecasts, stride = model._totals if total else model._last_steps, update or len(history)
         parts = []
-        for start in range(first, len(history), stride):
+        for start in tracked("Updates", range(first, len(history), stride)):
             if start > first:
                 model._update(history.head(start + 1), window)
             known = history.head(start + stride)
@@ -231,12 +234,13 @@ class BaseForecaster(BaseEstimator):
         edges: dict[str, float] = {}
         for label, share in _shares(percents).items():
             edges |= {f"lower_{label}": (1 - share) / 2, f"upper_{label}": (1 + share) / 2}
-        columns |= {name: steps.quantile(q) for name, q in edges.items()}
+        columns |= dict(zip(edges, steps.quantile([*edges.values()]), strict=True))
         if self.transform != "rdp":
             change = outlook.totals if accumulates(self.transform) else steps
             last = self.history_.levels.iloc[-1]
-            for name, q in ({"level": 0.5} | {f"level_{n}": q for n, q in edges.items()}).items():
-                columns[name] = to_level(last, change.quantile(q), self.transform)
+            names = "level", *(f"level_{name}" for name in edges)
+            for name, values in zip(names, change.quantile([0.5, *edges.values()]), strict=True):
+                columns[name] = to_level(last, values, self.transform)
         return self._dated(columns, outlook)
 
     @property

@@ -5,6 +5,7 @@ in an output, or a run of more than ten minutes.
 """
 
 import argparse
+import os
 import re
 import sys
 import tempfile
@@ -97,6 +98,7 @@ def main() -> int:
     parser.add_argument("notebooks", nargs="*", type=Path, help="default: all of them")
     parser.add_argument("--write", action="store_true", help="store the executed notebooks")
     arguments = parser.parse_args()
+    os.environ["BAYES_KERNEL_PROGRESS"] = "0"
     paths = arguments.notebooks or sorted(FOLDER.glob("*.ipynb"))
     passed = [check(path, write=arguments.write) for path in paths]
     return 0 if all(passed) else 1

@@ -1,5 +1,7 @@
 """Simulated data and plain dense algebra that several test files use."""
 
+import io
+
 import numpy as np
 import pandas as pd
 
@@ -93,3 +95,8 @@ def bars_of(n=500, seed=0, dof=None):
 def steady(**settings):
     """A forecaster with a constant mean, whose fit takes a moment at any length."""
     return Forecaster(lags=0, rank=1, **settings)
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True

@@ -14,9 +14,12 @@ MAX_LAGS = 1_000
 MAX_HORIZON = 2_500
 MAX_DRAWS = 100_000
 MAX_EXACT_ROWS = 20_000
+# Up to this many rows, a low rank would save nothing.
+ALWAYS_EXACT_ROWS = 500
 
 # Matrices of N x N doubles that an exact fit holds at its peak.
 _EXACT_MATRICES = 4
+_ALWAYS_AVAILABLE = 1 << 26
 
 
 def available_bytes() -> float:
@@ -44,16 +47,24 @@ def _leading_number(path: str) -> int | None:
 def require_memory(n_doubles: float, task: str, remedy: str) -> None:
     """Refuse a task that needs more doubles than this process can hold."""
     needed = 8 * n_doubles
-    if needed > 1 << 26 and needed > (available := available_bytes()):
+    if needed > _ALWAYS_AVAILABLE and needed > (available := available_bytes()):
         raise LimitError(
             f"{task} needs about {needed / 1e9:.1f} GB of memory, and "
             f"{available / 1e9:.1f} GB can be had. {remedy}"
         )
 
 
+def allows_exact_fit(n_rows: int) -> bool:
+    needed = 8 * _EXACT_MATRICES * n_rows**2
+    return n_rows <= MAX_EXACT_ROWS and (needed <= _ALWAYS_AVAILABLE or needed <= available_bytes())
+
+
 def require_exact_fit(n_rows: int) -> None:
     """Refuse an exact fit whose N x N matrices are too large."""
-    remedy = "Pass rank=256 for the fixed-size LS-SVM, or train on fewer rows."
+    remedy = (
+        "Pass rank=256 for the fixed-size LS-SVM, or train on fewer rows. "
+        "With rank='auto', inference='evidence' has no such limit."
+    )
     if n_rows > MAX_EXACT_ROWS:
         raise LimitError(
             f"An exact fit is limited to {MAX_EXACT_ROWS:,} rows, not {n_rows:,}. {remedy}"

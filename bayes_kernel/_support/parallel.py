@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
-from bayes_kernel._support.progress import bar, has_widgets, in_terminal
+from bayes_kernel._support.progress import tracked
 from bayes_kernel.errors import BayesKernelWarning, SettingError
 
 Task = TypeVar("Task")
@@ -30,7 +30,7 @@ def parallel_map(
 
     `n_jobs=None` follows `joblib.parallel_config`, and without one runs in this process with
     BLAS as it is. Any number of jobs, 1 included, means one BLAS thread for each.
-    `progress=None` draws a bar on standard error only in a terminal, or a notebook with widgets.
+    `progress=None` draws a bar only in a terminal or a notebook.
     """
     tasks = list(tasks)
     if n_jobs is not None and (
@@ -43,7 +43,7 @@ def parallel_map(
         results = _in_workers(function, tasks, n_jobs)
     else:
         results = _in_this_process(function, tasks, one_thread=n_jobs is not None and workers == 1)
-    return list(_tracked(results, len(tasks), progress, description))
+    return list(tracked(description, results, len(tasks), progress))
 
 
 def _in_this_process(function: Callable, tasks: list, one_thread: bool) -> Iterator:
@@ -68,15 +68,6 @@ def _work(function: Callable, task: Any) -> tuple[Any, list[Caught]]:
     # The second limit is for MKL and OpenMP, which keep one for each thread.
     with _ONE_THREAD.held(), threadpool_limits(limits=1), caught_warnings() as caught:
         return function(task), caught
-
-
-def _tracked(results: Iterator, total: int, progress: bool | None, description: str) -> Iterator:
-    if progress is None:
-        progress = total > 1 and (has_widgets() or in_terminal())
-    with bar(description, total, progress) as advance:
-        for result in results:
-            advance()
-            yield result
 
 
 class _ProcessWide:

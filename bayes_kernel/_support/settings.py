@@ -33,10 +33,10 @@ def positive_number(name: str, value: Any) -> float:
 
 @dataclass(frozen=True)
 class Run:
-    """The settings of NUTS, checked. `cores` limits the threads of BLAS."""
+    """The settings of NUTS, checked. `cores` limits its processes and BLAS's threads."""
 
     draws: int = 1000
-    tune: int = 1000
+    tune: int = 400
     chains: int = 4
     cores: int | None = None
     sampler: str = "nutpie"

@@ -30,7 +30,7 @@ def leave_one_out_rows(problem: Problem, idata: Any) -> Iterator[Row]:
     chosen = spread_rows(len(stored), _DRAWS if problem.n_free else 1)
     closed, allowed = np.empty((len(chosen), len(problem.y))), 0.0
     for k, draw in enumerate(chosen):
-        solution = solve(problem, problem.point(theta[draw]))
+        solution = solve(problem.exact(), problem.point(theta[draw]))
         closed[k] = solution.leave_one_out().logpdf(problem.y)
         allowed = max(allowed, rounding(solution) * (1 if problem.innovation.conjugate else 100))
     if groups["posterior"].attrs.get("method") == "surrogate":

@@ -11,9 +11,8 @@ from scipy import special
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.checking.quantities import noise_coefficients, quantities, theta_draws
 from bayes_kernel.checking.result import Row, compared
-from bayes_kernel.evidence import quadrature
+from bayes_kernel.evidence.integration.approximations import Approximations
 from bayes_kernel.evidence.integration.importance import importance_sample
-from bayes_kernel.evidence.integration.laplace import Laplace
 from bayes_kernel.gp import compat
 
 _PROBABILITIES = (0.1, 0.5, 0.9)
@@ -37,8 +36,8 @@ class _Marginal:
     tail_size: float = np.inf
 
 
-def posterior_rows(posterior: Any, normal: Laplace) -> Iterator[Row]:
-    problem, point = normal.problem, normal.problem.point(normal.mean)
+def posterior_rows(posterior: Any, closed_form: Approximations) -> Iterator[Row]:
+    problem, normal = closed_form.problem, closed_form.laplace
     theta, reported = theta_draws(problem, posterior), quantities(problem)
     coefficients = noise_coefficients(problem)
     bias = _CELL_ERROR
@@ -46,12 +45,12 @@ def posterior_rows(posterior: Any, normal: Laplace) -> Iterator[Row]:
         # Weights exact/surrogate with sd s would move a mean by at most s posterior sds.
         bias += float(posterior.attrs["surrogate_weight_sd"])
     if problem.is_plain and problem.has_one_width:
-        table = quadrature(problem, point)
+        table = closed_form.quadrature
         marginals = {name: table.marginal(name.replace(" ", "_")) for name in reported}
         references = {name: _Marginal(m.mean, m.sd, m.quantile) for name, m in marginals.items()}
     else:
         count = np.clip(_DRAWS_TIMES_ROWS // len(problem.y), _FEWEST_DRAWS, _MOST_DRAWS)
-        draws = importance_sample(problem, point, int(count), random_state=0)
+        draws = importance_sample(problem, closed_form.peak, int(count), random_state=0)
         inside = np.isfinite(draws.log_weights)
         log_weights, k = compat.psis(draws.log_weights[inside])
         trusted = k <= _HIGHEST_K

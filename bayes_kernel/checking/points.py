@@ -11,6 +11,7 @@ from bayes_kernel.evidence import solve
 from bayes_kernel.evidence.integration.laplace import Laplace
 from bayes_kernel.evidence.level1 import Solution
 from bayes_kernel.evidence.search.newton import climb
+from bayes_kernel.evidence.systems.low_rank import allowed_error
 from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.problem import Hyperparameters, Problem
 
@@ -67,18 +68,26 @@ def density_rows(exact: ExactDensity, point: Hyperparameters) -> Iterator[Row]:
         )
 
 
-def maximum_rows(exact: ExactDensity, by_pymc: Hyperparameters, normal: Laplace) -> Iterator[Row]:
+def maximum_rows(
+    exact: ExactDensity, by_pymc: Hyperparameters, by_evidence: Hyperparameters, normal: Laplace
+) -> Iterator[Row]:
     """The heights must agree. So must the positions, where the peak has one."""
     problem = exact.problem
-    theta = np.clip(problem.theta(by_pymc), *problem.box())
-    height, allowance = _closed_form(problem, normal.mean)
+    theta, own = (np.clip(problem.theta(p), *problem.box()) for p in (by_pymc, by_evidence))
+    if slack := allowed_error(normal.problem):
+        # A search that may choose a low rank ends beside the exact peak.
+        top = climb(problem, own)
+        name = "exact log density at the closed form's point, against its peak"
+        yield compared(name, exact.log_density(own), top.log_posterior, slack)
+        own = top.theta
+    height, allowance = _closed_form(problem, own)
     tolerance = _MAXIMUM_TOLERANCE + allowance
     row = compared("log density at the MAP", exact.log_density(theta), height, tolerance)
     if row.verdict == FAIL:
         # No search is sure of the highest of a rich kernel's peaks, nor of the highest ripple
         # on the plateau of no signal. But each must end on one.
         gap = abs(row.pymc - height)
-        summit, own_summit = (climb(problem, at).log_posterior for at in (theta, normal.mean))
+        summit, own_summit = (climb(problem, at).log_posterior for at in (theta, own))
         ripple = gap < _RIPPLE and max(summit - row.pymc, own_summit - height) < tolerance
         if ripple or not problem.has_one_width:
             yield compared("log density at PyMC's peak", row.pymc, summit, tolerance)
@@ -90,5 +99,5 @@ def maximum_rows(exact: ExactDensity, by_pymc: Hyperparameters, normal: Laplace)
         # Along a flat ridge or a bound, distant points are equally high.
         sharp = normal.proper and sd < 1
         width = _POSITION_TOLERANCE * sd * np.sqrt(tolerance / _MAXIMUM_TOLERANCE)
-        ends = float(quantity(theta)), float(quantity(normal.mean))
+        ends = float(quantity(theta)), float(quantity(own))
         yield compared(f"MAP of {name}", *ends, width if sharp else None)

@@ -14,7 +14,7 @@ from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, spread_rows
 from bayes_kernel.checking.points import rounding
 from bayes_kernel.checking.result import Row, compared, worst_of
-from bayes_kernel.errors import BayesKernelWarning, LimitError
+from bayes_kernel.errors import BayesKernelWarning
 from bayes_kernel.estimators._core.base import KernelRegressor
 from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
@@ -25,6 +25,8 @@ from bayes_kernel.predictive import Predictive
 
 _NEW_ROWS = 20
 _TAIL = 0.05
+# In predictive sds: the promise of rank="auto". One exact solve of so many rows takes seconds.
+_LOW_RANK_GAP, _MOST_EXACT_ROWS = 0.01, 6000
 # The nodes of the integral over the noise, and its error as a probability.
 _NODES, _TAIL_ERROR = 201, 5e-5
 # Release 17f1d55 saved draws whose sd is short by up to this share: 1 − √(3/4).
@@ -33,12 +35,9 @@ _NARROWED = 0.134
 
 def prediction_rows(model: Any, estimator: KernelRegressor) -> list[Row]:
     """`estimator` is the LS-SVM in `model`."""
-    problem = estimator.level1_problem_ or estimator.problem_
-    if problem.landmarks is None:
-        try:
-            limits.require_exact_fit(len(problem.y))
-        except LimitError:
-            return [compared("predictions: too many rows for PyMC", np.nan, np.nan, None)]
+    problem = estimator.solution_.problem.through(estimator.landmarks_)
+    if problem.landmarks is None and not limits.allows_exact_fit(len(problem.y)):
+        return [compared("predictions: too many rows for PyMC", np.nan, np.nan, None)]
     # Where the mode is found by iteration, its error enters the mean at first order.
     share = max(map(rounding, estimator._predictor.solutions()))
     share *= 1 if problem.innovation.conjugate else 100
@@ -53,13 +52,41 @@ def prediction_rows(model: Any, estimator: KernelRegressor) -> list[Row]:
     return rows
 
 
-def _regression_rows(model: Any, estimator: KernelRegressor, share: float) -> Iterator[Row]:
-    """The worst of some rows between the training rows, and of some far outside them."""
+def algebra_rows(estimator: KernelRegressor) -> Iterator[Row]:
+    """A low rank that the fit chose, against PyMC's exact model at the same point."""
+    if all(chosen is None for chosen in estimator._predictor.landmarks):
+        return
+    problem, name = estimator.solution_.problem, "low rank against the exact model"
+    if len(problem.y) > _MOST_EXACT_ROWS or not limits.allows_exact_fit(len(problem.y)):
+        yield compared(f"{name}: too many rows", np.nan, np.nan, None)
+        return
+    X, at = _new_rows(estimator)
+    noise = estimator._noise_arguments_like(at)
+    model: Any = estimator
+    pymc = _by_pymc(estimator, X, True, **noise)
+    with warnings.catch_warnings(action="ignore", category=BayesKernelWarning):
+        given = model.predict_dist(_named(model, X), **noise)
+    yield worst_of(f"{name}: mean", pymc.mean, given.mean, _LOW_RANK_GAP * pymc.sd)
+    yield worst_of(f"{name}: sd", pymc.sd, given.sd, _LOW_RANK_GAP * pymc.sd)
+
+
+def _new_rows(estimator: KernelRegressor) -> tuple[Any, Array]:
+    """Some between the training rows and some far outside, and the rows whose noise they take."""
     scaled, scaling = estimator.problem_.X, estimator.scaling_
     at = spread_rows(len(scaled), _NEW_ROWS)
     rows, at = scaled[at], np.tile(at, 2)
     new = np.vstack([(rows + np.roll(rows, 1, axis=0)) / 2, 3 * rows - 2 * scaled.mean(axis=0)])
-    X, noise = new * scaling.scale + scaling.centre, estimator._noise_arguments_like(at)
+    return new * scaling.scale + scaling.centre, at
+
+
+def _named(model: Any, X: Array) -> Any:
+    names = getattr(model, "feature_names_in_", None)
+    return X if names is None else pd.DataFrame(X, columns=names)
+
+
+def _regression_rows(model: Any, estimator: KernelRegressor, share: float) -> Iterator[Row]:
+    X, at = _new_rows(estimator)
+    noise = estimator._noise_arguments_like(at)
     outer: Any = estimator
     pymc = _by_pymc(estimator, X, **noise)
     # Outwards, as far as a layer takes the same columns and only adjusts the distribution.
@@ -72,8 +99,7 @@ def _regression_rows(model: Any, estimator: KernelRegressor, share: float) -> It
         else:
             break
         outer = layer
-    if hasattr(outer, "feature_names_in_"):
-        X = pd.DataFrame(X, columns=outer.feature_names_in_)
+    X = _named(outer, X)
     given, (mean, sd) = outer.predict_dist(X, **noise), outer.predict(X, return_std=True, **noise)
     means, variance = [given.mean, mean, outer.predict(X)], pymc.sd**2
     yield worst_of("predictive mean", pymc.mean, means, share * pymc.sd)
@@ -99,8 +125,13 @@ def _forecast_rows(forecaster: Any, estimator: KernelRegressor, share: float) ->
     yield worst_of("band of the forecast", pymc.quantile(_TAIL), edges, share * pymc.sd)
 
 
-def _by_pymc(estimator: KernelRegressor, X: Any, **noise: Any) -> Predictive:
-    """The mixture that the estimator's point, or its stored draws, stand for."""
+def _by_pymc(
+    estimator: KernelRegressor, X: Any, exactly: bool = False, /, **noise: Any
+) -> Predictive:
+    """The mixture that the estimator's point, or its stored draws, stand for.
+
+    It works through any landmarks that the estimator chose, unless it is asked for `exactly`.
+    """
     problem, draws = estimator.problem_, estimator.draws_
     new = estimator._stated(np.asarray(X, dtype=float), np.zeros(len(X)), **noise)
     points, centres, group = [estimator.point_], [estimator.point_], np.zeros(1, dtype=int)
@@ -110,8 +141,12 @@ def _by_pymc(estimator: KernelRegressor, X: Any, **noise: Any) -> Predictive:
             [problem.point(t) for t in each] for each in (draws.theta, draws.centres)
         )
         group, weights, scales = draws.group, draws.weights, draws.scales
-    trained, at_new_rows = ExactDensity(estimator.level1_problem_ or problem), ExactDensity(new)
-    mean, model_variance = np.stack([trained.predict(point, new.X) for point in centres], axis=1)
+    trained, at_new_rows = estimator.level1_problem_ or problem, ExactDensity(new)
+    exact, moments = ExactDensity(trained), []
+    for point, chosen in zip(centres, estimator._predictor.landmarks, strict=True):
+        density = exact if exactly or chosen is None else ExactDensity(trained.through(chosen))
+        moments.append(density.predict(point, new.X))
+    mean, model_variance = np.stack(moments, axis=1)
     noise_variance = np.array([at_new_rows.noise_variance(point) for point in points])
     factor = (
         estimator.diagnostics_.get("variance_factor", 1.0) if estimator._solver() == "cg" else 1.0

@@ -96,7 +96,7 @@ def backtest(
     if isinstance(data, Panel):
         _compare_each(data, compared, output, terminal)
         return Status.DONE
-    with terminal.step(f"Walking {len(models(data))} models forward", spinner=False):
+    with terminal.step(f"Walking {len(models(data))} models forward"):
         comparison = compared(data)
     with output.replacing() as folder, terminal.step("Scoring, and writing the report"):
         _write_report(comparison, data, terminal, folder)

@@ -79,7 +79,7 @@ def forecast(
         table = _table(analysis)
     with terminal.step("Cross-checking PyMC against the closed form"):
         passed = analysis.check.passed
-    settings = vars(flags) | {"lags": model.lags, "exog_lags": model.exog_lags}
+    settings = vars(flags) | {"lags": model.lags, "exog_lags": model.exog_lags, "rank": model.rank}
     settings |= {"inference": inference, "window": rows, "horizon": steps, "calendar": calendar}
     with output.replacing() as folder, terminal.step("Writing the report"):
         write_csv(table, folder / "forecast.csv")
@@ -135,7 +135,7 @@ def _write_report(analysis: "Analysis", data: Data, terminal: Terminal, folder: 
     if analysis.posterior.has_draws:
         from bayes_kernel.gp.compat import write_netcdf
 
-        write_netcdf(analysis.posterior.estimator.idata_, folder / "posterior.nc")
+        write_netcdf(analysis.posterior.estimator.idata_, folder / "posterior.nc", small=True)
 
 
 def _summary(

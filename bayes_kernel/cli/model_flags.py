@@ -39,8 +39,8 @@ class ModelFlags:
         str, _choice("rbf, matern32, linear and so on, or a sum: rbf+linear", "The kernel")
     ] = "rbf"
     rank: Annotated[
-        int | None, Option(metavar="R", help="Use R Nystrom features, for long windows.")
-    ] = None
+        str, Option(metavar="R", help="auto, exact, or a number of Nystrom features.")
+    ] = "auto"
     exog_lags: Annotated[str, Option(metavar="N", help="As --lags, for --exog.")] = "1"
     exog_transform: Annotated[str, _choice("as --transform", "For --exog")] = "none"
     draws: Annotated[
@@ -71,7 +71,7 @@ class ModelFlags:
             one_of("inference", inference, INFERENCES),
             whole_number("seed", self.seed, 0),
             kernel=self.kernel,
-            rank=None if self.rank is None else whole_number("rank", self.rank),
+            rank=_rank(self.rank),
             exog_lags=_lags("exog_lags", self.exog_lags),
             exog_transform=one_of("exog_transform", self.exog_transform, TRANSFORMS),
             noise_inputs=noise_inputs,
@@ -93,6 +93,13 @@ class ModelFlags:
 
         named = {"auto": "auto", "none": None}
         return named[self.noise_prior] if self.noise_prior in named else load(self.noise_prior)
+
+
+def _rank(given: str) -> int | str:
+    from bayes_kernel.estimators._core.statement import is_given
+
+    rank = int(given) if given.strip().lstrip("+-").isdecimal() else given
+    return whole_number("rank", rank) if is_given(rank) else rank
 
 
 def _lags(name: str, given: str) -> int | list[int]:

@@ -23,7 +23,7 @@ def for_each(
 
     results, errors = {}, {}
     for name, load in panel.members.items():
-        with terminal.step(name, spinner=False), caught_warnings() as caught:
+        with terminal.step(name), caught_warnings() as caught:
             try:
                 results[name] = work(load())
             except BayesKernelError as error:

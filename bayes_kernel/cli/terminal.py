@@ -8,11 +8,11 @@ import threading
 import time
 import warnings
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, TextIO
 
 from bayes_kernel._support.printable import printable
-from bayes_kernel._support.progress import showing
+from bayes_kernel._support.progress import bar
 from bayes_kernel.cli.messages import with_flags
 from bayes_kernel.errors import BayesKernelWarning, FileError
 
@@ -61,10 +61,10 @@ class Terminal:
         self.tell(f"Error: {with_flags(message, self.options)}")
 
     @contextmanager
-    def step(self, doing: str, *, spinner: bool = True) -> Iterator[None]:
+    def step(self, doing: str) -> Iterator[None]:
         """Announce a part of the work. An interrupt that a library swallowed surfaces after it."""
         self.tell(f"[{time.monotonic() - self._started:3.0f} s] {doing}")
-        with showing(_spinner()) if spinner and sys.stderr.isatty() else nullcontext():
+        with bar("Working"):
             yield
         if self.interrupted:
             raise KeyboardInterrupt
@@ -110,14 +110,3 @@ class Terminal:
 def _write(text: str, stream: TextIO) -> None:
     encoding = stream.encoding or "utf-8"
     print(printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
-
-
-def _spinner() -> Any:
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
-
-    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
-    columns = (SpinnerColumn("line"), TimeElapsedColumn())
-    progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    progress.add_task("", total=None)
-    return progress

@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, Seed
 from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import DataError, SettingError
@@ -69,7 +68,7 @@ class HeteroskedasticLSSVR(KernelRegressor):
         sigma: Any = None,
         standardize: bool = True,
         inference: str = "evidence",
-        rank: int | None = None,
+        rank: int | str | None = "auto",
         *,
         random_state: Seed = None,
         noise_basis: int | None = None,
@@ -80,7 +79,7 @@ class HeteroskedasticLSSVR(KernelRegressor):
         degree: int = 2,
         coef0: float = 1.0,
         draws: int = 1000,
-        tune: int = 1000,
+        tune: int = 400,
         chains: int = 4,
         cores: int | None = None,
         sampler: str = "nutpie",
@@ -133,8 +132,6 @@ class HeteroskedasticLSSVR(KernelRegressor):
         Z, forecast = self._noise_inputs(X, X_noise, noise_offset)
         weights = checked_weights(sample_weight, len(y))
         rows = weighted_rows(weights) if is_fixed(self.zeta) else distinct_rows(X, y, weights)
-        if self.rank is None:
-            limits.require_exact_fit(len(rows.kept))
         X, y, Z, forecast = X[rows.kept], y[rows.kept], Z[rows.kept], forecast[rows.kept]
         kernel, self.scaling_ = placed_kernel(self, X)
         n_basis = _BASIS if self.noise_basis is None else self.noise_basis
@@ -163,8 +160,6 @@ class HeteroskedasticLSSVR(KernelRegressor):
         check_is_fitted(self)
         X, y = checked_training(self, X, y, reset=False)
         rows = weighted_rows(checked_weights(sample_weight, len(y)))
-        if self.rank is None:
-            limits.require_exact_fit(len(rows.kept))
         self._solve_level1(self._on_rows(X, y, rows, X_noise, noise_offset), rows)
         return self
 

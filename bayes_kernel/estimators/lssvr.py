@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, Seed
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
@@ -19,7 +18,13 @@ from bayes_kernel.estimators._core.inputs import (
 )
 from bayes_kernel.estimators._core.labels import label
 from bayes_kernel.estimators._core.rows import distinct_rows, weighted_rows
-from bayes_kernel.estimators._core.statement import is_fixed, placed_kernel, state_problem
+from bayes_kernel.estimators._core.statement import (
+    Rank,
+    is_fixed,
+    is_given,
+    placed_kernel,
+    state_problem,
+)
 from bayes_kernel.innovations import Innovation
 from bayes_kernel.innovations.laws import as_innovation
 from bayes_kernel.kernels import Kernel
@@ -41,7 +46,9 @@ class LSSVR(KernelRegressor):
     standardize : Scale the inputs by their training mean and standard deviation.
     inference : "evidence" (the closed form's peak), "integrated" (the closed form, averaged over
         the posterior), "map" (PyMC's type-II MAP) or "nuts" (the posterior by PyMC).
-    rank : None for the exact model, or the number of Nyström features.
+    rank : "auto" solves the model at a low rank where that stays within 0.01 sd of the exact
+        predictions. "exact", or None, never does. A number is that of the Nyström features of the
+        fixed-size model.
     solver : "direct", or "cg" for level 1 by conjugate gradients.
     ard : Infer one width for each input.
     innovations : "normal", "student", "skew_student", or an object of `bk.innovations`.
@@ -69,7 +76,7 @@ class LSSVR(KernelRegressor):
         sigma: Any = None,
         standardize: bool = True,
         inference: str = "evidence",
-        rank: int | None = None,
+        rank: int | str | None = "auto",
         solver: str = "direct",
         random_state: Seed = None,
         *,
@@ -78,7 +85,7 @@ class LSSVR(KernelRegressor):
         degree: int = 2,
         coef0: float = 1.0,
         draws: int = 1000,
-        tune: int = 1000,
+        tune: int = 400,
         chains: int = 4,
         cores: int | None = None,
         sampler: str = "nutpie",
@@ -130,8 +137,6 @@ class LSSVR(KernelRegressor):
         check_is_fitted(self)
         X, y = checked_training(self, X, y, reset=False)
         rows = weighted_rows(checked_weights(sample_weight, len(y)))
-        if self.rank is None and self.solver == "direct":
-            limits.require_exact_fit(len(rows.kept))
         self._solve_level1(self._on_rows(X[rows.kept], y[rows.kept], rows.weights), rows)
         return self
 
@@ -165,13 +170,11 @@ class LSSVR(KernelRegressor):
     def _solver(self) -> str:
         return self.solver
 
-    def _inference_rank(self, kernel: Kernel, n_rows: int) -> int | None:
+    def _inference_rank(self, kernel: Kernel, n_rows: int) -> Rank:
         if one_of("solver", self.solver, ("direct", "cg")) == "direct":
-            if self.rank is None:
-                limits.require_exact_fit(n_rows)
             return self.rank
         conflicts = {
-            "rank": self.rank is not None,
+            "rank": is_given(self.rank),
             f"inference={self.inference!r}": self.inference in ("integrated", "nuts"),
             f"innovations={self.innovations!r}": not as_innovation(self.innovations).conjugate,
             f"the kernel {kernel!r}": not kernel.is_covariance,

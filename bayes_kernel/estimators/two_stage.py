@@ -76,7 +76,7 @@ class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
         kernel: str | Kernel = "rbf",
         standardize: bool = True,
         inference: str = "evidence",
-        rank: int | None = None,
+        rank: int | str | None = "auto",
         random_state: Seed = None,
         *,
         calibrated: bool = True,

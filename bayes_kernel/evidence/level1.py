@@ -12,6 +12,8 @@ from bayes_kernel.evidence import noise
 from bayes_kernel.evidence.systems.conjugate import ConjugateSystem
 from bayes_kernel.evidence.systems.dense import DenseSystem, IndefiniteSystem
 from bayes_kernel.evidence.systems.fixed_size import Features, FixedSizeSystem
+from bayes_kernel.evidence.systems.low_rank import choose
+from bayes_kernel.evidence.systems.mode import mode
 from bayes_kernel.evidence.systems.protocol import Fit, System
 from bayes_kernel.innovations import Innovation
 from bayes_kernel.innovations.laws import Laws
@@ -19,10 +21,6 @@ from bayes_kernel.kernels.covariance import Covariance
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Hyperparameters, Problem
 
-# In noise sds: the step at which the search stops, and the largest that is no trouble.
-_MODE_TOLERANCE, _MODE_ENOUGH = 1e-10, 1e-3
-_MODE_ITERATIONS = 500
-_MODE_MEMORY = 6
 # Doubles that the Cholesky factors of one model's posterior should stay within.
 _FACTOR_BUDGET = 1 << 26
 
@@ -40,11 +38,18 @@ class Solution:
     working_variance: Array  # the diagonal of C; for normal noise, the noise variance itself
     targets: Array  # what the linear system was solved for; for normal noise, y itself
     at_mode: bool = True  # False if the iteration for the mode stopped short
+    error: float = 0.0  # of a low rank that was chosen: see `systems.low_rank`
 
     @property
     def alpha(self) -> Array:
         """The support values: Σα = 0, and αᵢ = γᵢeᵢ under normal noise. μ is the first term's."""
         return self.fit.scores / self.point[self.problem.kernel.amplitudes[0]]
+
+    @property
+    def chosen_landmarks(self) -> Array | None:
+        """Those which stand in for the exact kernel, if any do."""
+        chosen = self.problem.landmarks is None and isinstance(self.system, FixedSizeSystem)
+        return self.system.anchors if chosen else None
 
     @property
     def bias(self) -> float:
@@ -80,9 +85,11 @@ class Solution:
         stand_ins = (np.log(2 * np.pi / precision) + scores**2 / precision).sum()
         return float(self.leave_one_out().logpdf(self.problem.y).sum() + (stand_ins - together) / 2)
 
-    @property
+    @cached_property
     def d_eff(self) -> float:
         """The effective number of parameters, the bias included: 2006 (35)."""
+        if isinstance(self.system, FixedSizeSystem):
+            return self.system.d_eff
         return float((1 - self.working_variance * self.system.precision_diagonal()).sum())
 
     def leave_one_out(self) -> Predictive:
@@ -154,16 +161,27 @@ class _Centred:
         return np.concatenate([self._term(X[block], self._rows).mean(axis=1) for block in blocks])
 
 
-def solve(problem: Problem, point: Hyperparameters, *, solver: str = "direct") -> Solution:
-    """Solve the linear system of 2006 (16) at `point`."""
+def solve(
+    problem: Problem,
+    point: Hyperparameters,
+    *,
+    solver: str = "direct",
+    near: Solution | None = None,
+) -> Solution:
+    """Solve the linear system of 2006 (16) at `point`. A solution `near` it starts the mode."""
     variance, innovation = noise.noise_variance(problem, point), problem.law(point)
-    system = _system(problem, point, variance, variance / innovation.precision, solver)
+    choice = choose(problem, point)
+    system = _system(choice.problem, point, variance, variance / innovation.precision, solver)
     working = variance / innovation.precision + system.jitter
-    targets, fit = problem.y, system.fit(problem.y)
-    at_mode = True
-    if not innovation.conjugate:
-        targets, fit, at_mode = _mode(system, fit, problem.y, variance, working, innovation)
-    return Solution(problem, point, innovation, system, fit, variance, working, targets, at_mode)
+    targets, at_mode = problem.y, True
+    if innovation.conjugate:
+        fit = system.fit(targets)
+    else:
+        guess = None if near is None else near.residuals
+        targets, fit, at_mode = mode(system, problem.y, variance, working, innovation, guess)
+    return Solution(
+        problem, point, innovation, system, fit, variance, working, targets, at_mode, choice.error
+    )
 
 
 def affordable_solutions(problem: Problem) -> int:
@@ -183,41 +201,3 @@ def _system(
     if not problem.kernel.is_covariance:
         return IndefiniteSystem(covariance, problem.X, diagonal)
     return (ConjugateSystem if solver == "cg" else DenseSystem)(covariance, problem.X, diagonal)
-
-
-def _mode(
-    system: System, fit: Fit, y: Array, variance: Array, working: Array, innovation: Innovation
-) -> tuple[Array, Fit, bool]:
-    """Pseudo-targets whose Gaussian solution is the posterior mode under any innovation.
-
-    Scoring with a fixed curvature reuses one factor. Damped to the steepest curvature it can only
-    climb; Anderson's extrapolation speeds it up, and is dropped whenever it would descend.
-    """
-    root, sd = np.sqrt(working), np.sqrt(variance)
-    damping = min(innovation.precision / innovation.steepest, 1.0)
-
-    def assess(targets: Array, fit: Fit) -> tuple[float, Array]:
-        z = (y - targets + working * fit.scores) / sd
-        height = innovation.logpdf(z).sum() - fit.penalty / 2
-        return height, working * (innovation.score(z) / sd - fit.scores)
-
-    targets = y
-    height, step = assess(targets, fit)
-    images: list[Array] = []
-    steps: list[Array] = []
-    for _ in range(_MODE_ITERATIONS):
-        if np.abs(step / root).max() <= _MODE_TOLERANCE + 1e-15 * np.abs(y / root).max():
-            break
-        images = [*images[-_MODE_MEMORY:], targets + damping * step]
-        steps = [*steps[-_MODE_MEMORY:], step / root]
-        trial = images[-1]
-        if len(steps) > 1:
-            mix = np.linalg.lstsq(np.diff(steps, axis=0).T, steps[-1], rcond=1e-10)[0]
-            trial = trial - mix @ np.diff(images, axis=0)
-        trial_fit = system.fit(trial)
-        trial_height, trial_step = assess(trial, trial_fit)
-        if len(steps) > 1 and trial_height < height - 1e-10 * len(y):
-            images, steps = [], []
-            continue
-        targets, fit, height, step = trial, trial_fit, trial_height, trial_step
-    return targets, fit, bool(np.abs(step / root).max() <= _MODE_ENOUGH)

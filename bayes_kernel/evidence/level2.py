@@ -11,6 +11,7 @@ from bayes_kernel.evidence.systems.spectrum import Spectrum
 from bayes_kernel.problem import Problem
 
 _GRID_STEP = 0.5
+_ROUNDING_NATS = 1e-5
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ def infer(spectrum: Spectrum, problem: Problem, tolerance: float = 1e-3) -> Leve
     lower, upper = problem.gamma_reach()
     grid = np.linspace(lower, upper, int((upper - lower) / _GRID_STEP) + 2)
     values = profile(spectrum, problem, grid)[0]
-    peak = int(np.argmax(values))
+    # Where the inputs say nothing, only rounding tells one γ from another.
+    peak = int(np.argmax(values)) if values.max() > values[0] + _ROUNDING_NATS else 0
     best = grid[peak]
     if upper > lower and np.isfinite(values[peak]):
         refined = optimize.minimize_scalar(

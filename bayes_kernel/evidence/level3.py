@@ -1,15 +1,15 @@
 """Level 3: the kernel's shape, and the evidence of the model."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
-from scipy import optimize
 
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.evidence import level2
 from bayes_kernel.evidence.level1 import Solution
 from bayes_kernel.evidence.search import scan
+from bayes_kernel.evidence.search.line import summit
 from bayes_kernel.evidence.search.newton import Peak, climb, height, measure
 from bayes_kernel.evidence.search.starts import point_at, starting_points
 from bayes_kernel.evidence.systems.spectrum import spectrum
@@ -19,6 +19,14 @@ from bayes_kernel.problem.peaks import Solver, highest_peak
 
 # Beyond this many rows, passes over the fixed-size features are what costs.
 _STREAMED_ROWS = 50_000
+# A second peak of the scan with this share of the gain is worth one of them.
+_CLOSE_RIVAL = 0.5
+# The looser tolerance, as a multiple; and by how many of its errors a height may be off.
+_ROUGH, _ERRORS = 8.0, 2.0
+# A rival that could gain no more nats than this is dropped.
+_RIPPLE = 0.01
+# In noise sds: the length of a difference of fitted values that is none.
+_SAME_FIT = 0.05
 
 
 @one_thread_pool()
@@ -38,20 +46,46 @@ def _with_one_width(problem: Problem) -> Peak:
     streamed = len(problem.y) > _STREAMED_ROWS and problem.landmarks is not None
     if streamed and problem.is_plain and not any(v.given for v in problem.variables.values()):
         return _by_line_search(problem)
-    starts = starting_points(problem)
-    best = climb(problem, starts[0])
-    for start in starts[1:]:
+    # Peaks are compared at a looser tolerance, and only those that might win are finished.
+    rough = replace(problem, tolerance=_ROUGH * problem.tolerance)
+    peaks: list[Peak] = []
+    for start in starting_points(problem):
+        best = peaks[0] if peaks else None
         # With a noise model and a strong signal, a slow start says little about the summit.
-        patient = not problem.is_plain and best.solution.d_eff > 0.05 * len(problem.y)
-        rival = climb(problem, start, to_beat=-np.inf if patient else best.log_posterior)
-        best = _higher(best, rival)
+        patient = not best or (not problem.is_plain and best.solution.d_eff > 0.05 * len(problem.y))
+        to_beat = -np.inf if patient or not best else _at_least(best)
+        peaks = _contenders([*peaks, climb(rough, start, to_beat, roughly=True)])
+    best = peaks[0]
     mu, sigma = (problem.variables.get(name) for name in ("mu", "sigma"))
     if mu and sigma and not problem.is_plain and best.theta[mu.index] <= mu.box[0]:
         # On the plateau at the least γ, the widest kernel often costs least.
         start = best.theta.copy()
         start[sigma.where] = problem.reach("sigma")[1]
-        best = _higher(best, climb(problem, start))
-    return best
+        peaks = _contenders([*peaks, climb(rough, start, roughly=True)])
+    return reduce(_higher, (_finished(problem, peak) for peak in peaks))
+
+
+def _at_least(peak: Peak) -> float:
+    return peak.log_posterior - _ERRORS * peak.solution.error
+
+
+def _contenders(peaks: list[Peak]) -> list[Peak]:
+    """The surest to be high, and those with another fit that the errors might put above it."""
+    best = reduce(lambda a, b: b if _at_least(b) > _at_least(a) + 1e-9 else a, peaks)
+    return [best, *(peak for peak in peaks if _might_beat(peak, best))]
+
+
+def _might_beat(peak: Peak, best: Peak) -> bool:
+    own, other = peak.solution, best.solution
+    apart = np.linalg.norm((own.residuals - other.residuals) / np.sqrt(other.noise_variance))
+    in_reach = peak.log_posterior + _ERRORS * own.error > _at_least(best) + _RIPPLE
+    return bool(in_reach and apart > own.error + other.error + _SAME_FIT)
+
+
+def _finished(problem: Problem, peak: Peak) -> Peak:
+    if peak.solution.chosen_landmarks is not None:
+        return climb(problem, peak.theta)
+    return replace(peak, solution=replace(peak.solution, problem=problem))
 
 
 def _higher(best: Peak, rival: Peak) -> Peak:
@@ -80,24 +114,10 @@ def _by_line_search(problem: Problem) -> Peak:
 
     top = 0.0
     if "sigma" in problem.variables:
-        lower, upper = problem.reach("sigma")
-        peaks = [peak.log_sigma for peak in scan.candidates(problem)[:2]]
-        top, reach = max(peaks, key=lambda x: at(x).log_evidence), 0.3
-        while True:
-            left, right = max(top - reach, lower), min(top + reach, upper)
-            best = max((top, left, right), key=lambda x: at(x).log_evidence)
-            if best == top:
-                break
-            top = best
-        if left < top < right:
-            top = (
-                optimize.brent(
-                    lambda x: -at(x - 10).log_evidence,
-                    brack=(left + 10, top + 10, right + 10),
-                    tol=2e-4,
-                )
-                - 10
-            )
+        first, *others = scan.candidates(problem)[:2]
+        close = [peak for peak in others if peak.level2.gain > _CLOSE_RIVAL * first.level2.gain - 2]
+        top = max((peak.log_sigma for peak in (first, *close)), key=lambda x: at(x).log_evidence)
+        top = summit(lambda x: at(x).log_evidence, top, problem.reach("sigma"))
     theta = problem.theta(point_at(problem, problem.centre(), top, at(top)))
     return height(problem, np.clip(theta, *problem.box()))
 

@@ -19,7 +19,7 @@ from bayes_kernel.forecaster import parts, rolling, settling
 from bayes_kernel.forecaster.paths import as_dataset, empty_paths, simulated
 from bayes_kernel.forecaster.pipelines import opened
 from bayes_kernel.forecaster.table import Table
-from bayes_kernel.innovations import Innovation, Normal
+from bayes_kernel.innovations import Innovation
 from bayes_kernel.innovations.laws import name_of
 from bayes_kernel.inputs import Recipe
 from bayes_kernel.inputs.paths import Paths
@@ -32,9 +32,6 @@ from bayes_kernel.series.transforms import date_text
 
 if TYPE_CHECKING:
     import xarray
-
-# If the fitted mean leaves less than this share of the shocks' variance, they were not the noise.
-_EXPLAINED = 0.8
 
 
 class Forecaster(ShowsSummary, BaseForecaster):
@@ -78,7 +75,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
         random_state: Seed = None,
         *,
         kernel: str | Kernel = "rbf",
-        rank: int | None = None,
+        rank: int | str | None = "auto",
         exog_lags: int | Sequence[int] = 1,
         exog_transform: str | Mapping[str, str] = "none",
         estimator: Any = None,
@@ -203,32 +200,15 @@ class Forecaster(ShowsSummary, BaseForecaster):
         self.inputs_ = parts.fitted_inputs(self, history, window)
         n_rows = len(Table.of(self.inputs_, history).training_rows(window))
         self.noise_inputs_ = recipe and recipe.fit(history, n_rows)
-        rows = self._table(history).training_rows(window)
+        table = self._table(history)
+        rows = table.training_rows(window)
         self.input_doubts_ = self._meeting(history, rows[0])
         # Paths are the same from call to call, with or without a seed.
         seed = 0 if self.random_state is None else self.random_state
         self.path_seed_, self.weighted_losses_ = int(generator(seed).integers(2**31)), True
-        self._settle_and_train(history, rows)
+        settling.settle_and_train(self, history, table, rows)
         if self.noise_inputs_:
             label(self.estimator_, X_noise=pd.DataFrame(columns=self.noise_inputs_.input_names))
-
-    def _settle_and_train(self, history: History, rows: Array) -> None:
-        guess = settling.first_guess(history, rows, self.inputs_.lead)
-        self.noise_inputs_ = settling.borne_out(self.noise_inputs_, history, rows, guess)
-        table = self._table(history)
-        X, y, noise = self._regression(history, table, rows)
-        chosen = settling.settle(self.estimator_, self.noise_inputs_, guess, noise)
-        self._train(self._regressor.fit, history, table, rows)
-        # A strong signal makes any noise look normal.
-        if chosen and getattr(self._law_holder, "innovations_", None) == Normal():
-            left = y.to_numpy() - self.estimator_.predict(X)
-            if 0 < left.var() < _EXPLAINED * np.nanvar(guess):
-                first, self.estimator_ = self.estimator_, parts.estimator_of(self)
-                settling.settle(self.estimator_, self.noise_inputs_, left, noise)
-                if settling.is_normal(self.estimator_):
-                    self.estimator_ = first
-                else:
-                    self._train(self._regressor.fit, history, table, rows)
 
     def _update(self, history: History, window: int | None) -> None:
         table = self._table(history)

@@ -20,8 +20,10 @@ _ESTIMATOR_DEFAULTS = {
     "innovations": "auto",
     "inference": "evidence",
     "kernel": "rbf",
-    "rank": None,
+    "rank": "auto",
 }
+# Those of release 0.1, which say nothing of a given estimator either.
+_EARLIER_DEFAULTS = {"innovations": "normal", "rank": None}
 
 
 def estimator_of(forecaster: Any) -> Any:
@@ -40,8 +42,7 @@ def _given_estimator(forecaster: Any, volatility: str) -> Any:
     if volatility not in ("joint", getattr(core, "_volatility", "constant")):
         raise SettingError(f"volatility={volatility!r} contradicts the estimator. Leave it out.")
     for name, default in _ESTIMATOR_DEFAULTS.items():
-        # "normal" was the default in release 0.1, and so says nothing either.
-        silent = (default, "normal") if name == "innovations" else (default,)
+        silent = default, _EARLIER_DEFAULTS.get(name, default)
         if getattr(forecaster, name) not in (*silent, getattr(core, name, default)):
             raise SettingError(f"With estimator given, set {name} on the estimator instead.")
     unseeded = {

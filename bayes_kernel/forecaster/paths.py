@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_kernel._support import limits
+from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.inputs import Recipe
 from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.inputs.simulation import Outlook, simulate
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import xarray
 
 
+@one_thread_pool()
 def simulated(
     forecaster: Any, history: History, paths: Paths, rng: np.random.Generator, for_losses: bool
 ) -> Outlook:

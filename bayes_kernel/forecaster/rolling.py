@@ -23,7 +23,8 @@ def rolled(
     rows = table.complete
     stops = np.searchsorted(rows, solved_at)
     starts = np.zeros_like(stops) if window is None else np.maximum(stops - window, 0)
-    limits.require_exact_fit(int((stops - starts).max()))
+    if not limits.allows_exact_fit(int((stops - starts).max())):
+        raise np.linalg.LinAlgError("The windows are too long for one exact factor.")
     rows, targets = rows[starts[0] :], np.searchsorted(rows, cutoffs[update:])
     # The last target is yet to come, and no forecast uses it.
     X, y = table.X.to_numpy()[rows], np.nan_to_num(table.y.to_numpy()[rows])

@@ -30,7 +30,7 @@ class Table:
             # Without inputs the mean is a constant, which the bias supplies.
             X = pd.DataFrame({"constant": 0.0}, index=X.index)
         noise = X.iloc[:, :0] if of_noise is None else of_noise.table(history)
-        complete = np.flatnonzero(X.notna().all(axis=1) & noise.notna().all(axis=1))
+        complete = np.flatnonzero(~pd.isna(np.hstack([X.to_numpy(), noise.to_numpy()])).any(axis=1))
         return cls(X, history.values.shift(-inputs.lead), noise, complete)
 
     def training_rows(self, window: int | None) -> Array:
@@ -54,7 +54,7 @@ class Table:
             "exog or as exog_future.": self.noise,
         }
         for remedy, table in remedies.items():
-            for row, column in np.argwhere(table.iloc[cutoffs].isna().to_numpy())[:1]:
+            for row, column in np.argwhere(pd.isna(table.to_numpy()[cutoffs]))[:1]:
                 name, date = table.columns[column], date_text(table.index[cutoffs[row]])
                 raise DataError(f"The input {name!r} is not known {remedy.format(date)}")
         return self.X.iloc[cutoffs]

@@ -25,6 +25,7 @@ az: Any = arviz
 _DATA_TREES = int(az.__version__.split(".")[0]) >= 1
 _QUANTILES = {"q2.5": 0.025, "median": 0.5, "q97.5": 0.975}
 _DIAGNOSTICS = ["mcse_mean", "ess_bulk", "ess_tail", "r_hat"]
+_STEPS_AN_SD = {"log_likelihood": 64, "posterior_predictive": 16}
 
 # The sample statistics that are kept: PyMC's name, and nutpie's.
 SAMPLE_STATS = {
@@ -74,11 +75,30 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Any:
     return az.InferenceData(attrs=attrs, **groups)
 
 
-def write_netcdf(idata: Any, path: str | os.PathLike[str]) -> None:
-    """Write a file that `az.from_netcdf` reads in either generation."""
-    # Random doubles hardly compress, and trying takes seconds.
-    options = {} if isinstance(idata, xr.DataTree) else {"compress": False}
-    idata.to_netcdf(os.fspath(path), engine="h5netcdf", **options)
+def write_netcdf(idata: Any, path: str | os.PathLike[str], *, small: bool = False) -> None:
+    """Write a file that `az.from_netcdf` reads in either generation.
+
+    `small` rounds the draws for each observation, so that they compress.
+    """
+    xr.Dataset(attrs=idata.attrs).to_netcdf(path, engine="h5netcdf")
+    for name, group in to_groups(idata).items():
+        encoding = {}
+        if small and name in _STEPS_AN_SD:
+            values = group["y"].to_numpy()
+            group = group.assign(y=group["y"].copy(data=_rounded(values, _STEPS_AN_SD[name])))
+            chunks = *values.shape[:2], 1
+            encoding["y"] = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": chunks}
+        group.to_netcdf(path, "a", group=name, engine="h5netcdf", encoding=encoding)
+
+
+def _rounded(draws: Array, steps: int) -> Array:
+    """To a power of two, of which each observation's sd holds at least so many `steps`."""
+    with np.errstate(all="ignore"):
+        # A few wild draws must not coarsen the others.
+        sd = np.ptp(np.quantile(draws, [0.16, 0.84], axis=(0, 1)), axis=0) / 2
+        step = np.exp2(np.floor(np.log2(sd / steps)))
+        rounded = np.round(draws / step) * step
+    return np.where(np.isfinite(rounded), rounded, draws)
 
 
 def summary(idata: Any, var_names: Sequence[str] | None = None) -> pd.DataFrame:

@@ -48,6 +48,11 @@ class Innovation(Part):
         """Its degrees of freedom as a Student-t, if it is one."""
         return np.nan
 
+    @property
+    def is_single(self) -> bool:
+        """Whether it is one law, and not an array of them."""
+        return not any(np.ndim(getattr(self, name)) for name in self.declared())
+
     def settings(self) -> dict[str, Any]:
         """What was given for each shape parameter, where anything was."""
         given = {name: getattr(self, name) for name in self.declared()}
@@ -62,6 +67,9 @@ class Innovation(Part):
             total = total + weight * np.where(z > 0, np.maximum(1 - below - 1e-12, 0), below)
         return total
 
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return self.quantile(rng.uniform(1e-16, 1.0, size))
+
     def score(self, z: Array) -> Array:
         """−d log p / dz."""
         return (self.logpdf(z - _STEP) - self.logpdf(z + _STEP)) / (2 * _STEP)
@@ -69,6 +77,10 @@ class Innovation(Part):
     def shape_slopes(self, names: Sequence[str], z: Array) -> list[Array]:
         """d log p along the coordinate of each of the shape parameters `names`."""
         return [(up.logpdf(z) - down.logpdf(z)) / h for up, down, h in map(self.nudged, names)]
+
+    def terms(self, names: Sequence[str], z: Array) -> tuple[Array, Array, list[Array]]:
+        """`logpdf`, `score` and `shape_slopes`, for a law that finds them quicker together."""
+        return self.logpdf(z), self.score(z), self.shape_slopes(names, z)
 
     @cached_property
     def precision(self) -> float:

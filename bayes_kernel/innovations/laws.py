@@ -75,9 +75,15 @@ class Laws:
             if (everywhere := chosen.all()) or chosen.any():
                 where = ... if everywhere else chosen
                 shapes = zip(kind.declared(), self.shapes, strict=False)
-                yield where, kind.at(**{name: values[where] for name, values in shapes})
+                yield where, kind.at(**{name: _compact(values[where]) for name, values in shapes})
                 if everywhere:
                     return
+
+    @property
+    def common(self) -> Innovation | None:
+        """The law of all the elements, if they have one."""
+        (where, first), *_ = self._groups()
+        return first if where is ... and first.is_single else None
 
     def each(self, ask: Callable[..., Any], *arrays: Array) -> Array:
         """`ask(innovation, *arrays)`, element by element."""
@@ -95,6 +101,15 @@ class Laws:
             )
             parts.append((where, law))
         return scales, parts[0][1] if len(parts) == 1 else _Patchwork(parts)
+
+
+def _compact(values: Array) -> Any:
+    """The least that broadcasts to the values, since a law's constants are dear."""
+    if not values.size:
+        return values
+    if values.min() == values.max():
+        return values.flat[0]
+    return values[..., :1] if (values == values[..., :1]).all() else values
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,7 +45,7 @@ class SkewStudentT(Innovation):
     def _unstretched(self, z: Array) -> tuple[Array, Array]:
         """The value of the even law that z comes from, and the stretch on that side."""
         stretched = self._b * z + self._a
-        stretch = 1 + np.where(stretched < 0, -self.skew, self.skew)
+        stretch = 1 + self.skew * np.copysign(1.0, stretched)
         return stretched / stretch, stretch
 
     def logpdf(self, z: Array) -> Array:
@@ -61,6 +61,11 @@ class SkewStudentT(Innovation):
         stretch = 1 + side * self.skew
         w = -side * self._even.quantile(np.where(side < 0, q, 1 - q) / stretch)
         return (stretch * np.copysign(w, side) - self._a) / self._b
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        side = np.where(rng.random(size) < (1 - self.skew) / 2, -1.0, 1.0)
+        w = np.abs(rng.standard_t(self.nu, size)) * np.sqrt(1 - 2 / self.nu)
+        return ((side + self.skew) * w - self._a) / self._b
 
     def shortfall(self, z: Array) -> Array:
         (w, stretch), even = self._unstretched(z), self._even
@@ -93,13 +98,17 @@ class SkewStudentT(Innovation):
         return by_skew, by_a, (3 * self.skew * by_skew - self._a * by_a) / self._b
 
     def shape_slopes(self, names: Sequence[str], z: Array) -> list[Array]:
-        (w, stretch), slopes = self._unstretched(z), []
-        pull = self._even.score(w) / stretch
+        return self.terms(names, z)[2]
+
+    def terms(self, names: Sequence[str], z: Array) -> tuple[Array, Array, list[Array]]:
+        w, stretch = self._unstretched(z)
+        logpdf, score, (by_tail,) = self._even.terms(["nu"], w)
+        pull, slopes = score / stretch, []
         for name in names:
             by_skew, by_a, by_b = self._moment_slopes(name)
-            slope = by_b / self._b - pull * (by_b * z + by_a - by_skew * np.abs(w))
-            slopes.append(slope + self._even.shape_slopes([name], w)[0] if name == "nu" else slope)
-        return slopes
+            own = by_tail if name == "nu" else by_skew * np.abs(w) * pull
+            slopes.append(own - pull * (by_b * z + by_a) + by_b / self._b)
+        return logpdf + np.log(self._b), pull * self._b, slopes
 
     @cached_property
     def precision(self) -> float:

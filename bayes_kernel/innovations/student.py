@@ -48,9 +48,13 @@ class StudentT(Innovation):
         return (self.nu + 1) * z / (self.nu - 2 + z * z)
 
     def shape_slopes(self, names: Sequence[str], z: Array) -> list[Array]:
-        nu, ratio = self.nu, z * z / (self.nu - 2)
-        tail = (nu + 1) / 2 * ratio / (1 + ratio) - (nu - 2) / 2 * np.log1p(ratio)
-        return [self._height_slope + tail] * len(names)
+        return self.terms(names, z)[2]
+
+    def terms(self, names: Sequence[str], z: Array) -> tuple[Array, Array, list[Array]]:
+        nu, squares = self.nu, z * z
+        log, score = np.log1p(squares / (nu - 2)), (nu + 1) * z / (nu - 2 + squares)
+        by_nu = self._height_slope + (z * score - (nu - 2) * log) / 2
+        return self._height - (nu + 1) / 2 * log, score, [by_nu] * len(names)
 
     @cached_property
     def precision(self) -> float:

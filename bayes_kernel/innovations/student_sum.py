@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bayes_kernel._support.arrays import Array, row_blocks
+from bayes_kernel._support.arrays import Array, log_sum_exp, row_blocks
 
 _LOG_2PI = float(np.log(2 * np.pi))
 # The series serves while r (10 + score²) is below this.
@@ -48,7 +48,7 @@ class Convolution:
 
         def by_nodes(z: Array, variance: Array, log_weights: Array) -> Array:
             normal = -0.5 * (z**2 / variance + np.log(variance) + _LOG_2PI)
-            return special.logsumexp(log_weights + normal, axis=0)
+            return log_sum_exp(log_weights + normal)
 
         return self._in_lower_tail(z, _logpdf, by_series, by_nodes)
 

@@ -8,11 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
-from bayes_kernel._support.arrays import Array, row_blocks
+from bayes_kernel._support.arrays import Array, log_sum_exp, row_blocks
 
 # Up to each r, over the squared width of the innovation's peak, so many Gauss–Hermite nodes of Z
 # resolve that peak to about four digits, even if its curvature jumps, as the skewed law's does.
-_SMALL_RATIOS, _HERMITE_COUNTS = (1e-7, 0.006, 0.02, 0.06, 0.15), (1, 3, 7, 14, 32)
+_SMALL_RATIOS = (1e-7, 1e-3, 0.006, 0.02, 0.06, 0.15)
+_HERMITE = [special.roots_hermitenorm(count) for count in (1, 2, 3, 7, 14, 32)]
 _LEGENDRE = np.polynomial.legendre.leggauss(4)
 # The ends of the panels: about the normal error in its sds, and about the innovation's peak.
 _ABOUT_ERROR = np.linspace(-9, 9, 19)[:, None]
@@ -41,9 +42,7 @@ class NumericalSum:
     ratio: Array
 
     def logpdf(self, z: Array) -> Array:
-        return self._averaged(
-            z, lambda law, e, weights: special.logsumexp(law.logpdf(e) + weights, axis=0)
-        )
+        return self._averaged(z, lambda law, e, weights: log_sum_exp(law.logpdf(e) + weights))
 
     def cdf(self, z: Array) -> Array:
         return self._averaged(z, lambda law, e, weights: (law.cdf(e) * np.exp(weights)).sum(axis=0))
@@ -54,49 +53,69 @@ class NumericalSum:
         )
 
     def quantile_bounds(self, probability: float) -> tuple[Array, Array]:
-        def of_sum(q: float) -> Array:
-            return self.innovation.quantile(np.full(self.ratio.shape, q)) + sd * special.ndtri(q)
+        def of_noise(q: float) -> Array:
+            return np.broadcast_to(self.innovation.quantile(self._filled(q)), self.ratio.shape)
 
-        sd, own = (
-            np.sqrt(self.ratio),
-            self.innovation.quantile(np.full(self.ratio.shape, probability)),
-        )
+        def of_sum(q: float) -> Array:
+            return of_noise(q) + sd * special.ndtri(q)
+
+        sd = np.sqrt(self.ratio)
         if probability in (0.0, 1.0) or not sd.any():
-            return own, own
+            return (of_noise(probability),) * 2
         # A sum is beyond a + b only if one of its terms is beyond its own.
         return of_sum(probability / 2), of_sum((1 + probability) / 2)
 
     def draw(self, rng: np.random.Generator) -> Array:
-        noise = self.innovation.quantile(rng.uniform(1e-16, 1.0, self.ratio.shape))
+        noise = self.innovation.draw(rng, self.ratio.shape)
         return noise + np.sqrt(self.ratio) * rng.standard_normal(self.ratio.shape)
 
+    @property
+    def has_small_errors(self) -> bool:
+        return bool(self._ways.max() < len(_HERMITE))
+
+    def split(self) -> tuple[Array, Array, Array]:
+        """A vector of small errors as nodes: the element that each is of, its value and weight."""
+        parts = []
+        for way in np.flatnonzero(np.bincount(self._ways)):
+            (nodes, weights), own = _HERMITE[way], np.flatnonzero(self._ways == way)
+            errors = np.outer(nodes, np.sqrt(self.ratio[own])).ravel()
+            shares = np.repeat(weights / weights.sum(), len(own))
+            parts.append((np.tile(own, len(nodes)), errors, shares))
+        parents, errors, shares = map(np.concatenate, zip(*parts, strict=True))
+        return parents, errors, shares
+
+    @property
+    def _shapes(self) -> dict[str, Any]:
+        return {name: getattr(self.innovation, name) for name in self.innovation.declared()}
+
+    def _filled(self, value: float) -> Array:
+        """Once for each distinct law."""
+        return np.full(np.broadcast_shapes((1,), *map(np.shape, self._shapes.values())), value)
+
     @cached_property
-    def _sharpness(self) -> Array:
-        """The precision of the normal density that is as tall at 0, or 1 if that is more."""
-        height = self.innovation.logpdf(np.zeros(self.ratio.shape))
-        return np.maximum(2 * np.pi * np.exp(2 * height), 1.0)
+    def _ways(self) -> Array:
+        """The rule for each element. The peak is as sharp as a normal density of its height."""
+        height = self.innovation.logpdf(self._filled(0.0))
+        sharpness = np.maximum(2 * np.pi * np.exp(2 * height), 1.0)
+        return np.searchsorted(_SMALL_RATIOS, self.ratio * sharpness)
 
     def _averaged(self, z: Array, average: Callable[[Any, Array, Array], Array]) -> Array:
         """`average(law, e, log weights)` over nodes e = z − √r Z along the first axis."""
-        names = list(self.innovation.declared())
-        shapes = [getattr(self.innovation, name) for name in names]
-        z, ratio, *shapes = np.broadcast_arrays(np.clip(z, -1e150, 1e150), self.ratio, *shapes)
+        z, ratio, ways = np.broadcast_arrays(np.clip(z, -1e150, 1e150), self.ratio, self._ways)
+        varying = {n: np.broadcast_to(v, z.shape) for n, v in self._shapes.items() if np.ndim(v)}
         found = np.empty(z.shape)
-        ways = np.searchsorted(_SMALL_RATIOS, ratio * self._sharpness)
-        rules: list[Any] = [*(partial(_of_error, count) for count in _HERMITE_COUNTS), _panels]
+        rules: list[Any] = [*(partial(_of_error, *rule) for rule in _HERMITE), _panels]
         for way, nodes in enumerate(rules):
             positions = np.flatnonzero(ways == way)
             for block in row_blocks(len(positions), 200):
                 at = np.unravel_index(positions[block], z.shape)
-                own = (values[at] if np.ptp(values[at]) else values[at][0] for values in shapes)
-                law = self.innovation.at(**dict(zip(names, own, strict=True)))
+                law = self.innovation.at(**{name: values[at] for name, values in varying.items()})
                 errors, weights = nodes(z[at], np.sqrt(ratio[at]))
-                found[at] = average(law, z[at] - errors, special.log_softmax(weights, axis=0))
+                found[at] = average(law, z[at] - errors, weights - log_sum_exp(weights))
         return found
 
 
-def _of_error(count: int, z: Array, sd: Array) -> tuple[Array, Array]:
-    nodes, weights = special.roots_hermitenorm(count)
+def _of_error(nodes: Array, weights: Array, z: Array, sd: Array) -> tuple[Array, Array]:
     return nodes[:, None] * sd, np.log(weights)[:, None]
 
 

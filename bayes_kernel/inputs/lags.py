@@ -58,7 +58,7 @@ class Lags(Recipe):
             outside = self._exog_table(exog).to_numpy()[-paths.horizon :]
         for row in outside:
             own = paths.values(max(self.lags_, default=0))[:, [-lag for lag in self.lags_]]
-            yield np.hstack([own, np.tile(row, (paths.count, 1))])
+            yield np.hstack([own, paths.each_from(np.atleast_2d(row))])
 
     def _exog_table(self, exog: pd.DataFrame) -> pd.DataFrame:
         parts = [

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_kernel._support.arrays import Array, row_blocks
+from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.kernels import RBF
 
 # The shipped files, by the name of the recipe that each needs beside the series' own past.
@@ -33,11 +34,13 @@ class Regression:
     def standardised(self, Z: Array) -> Array:
         return (np.clip(Z, self.lowest, self.highest) - self.centre) / self.scale
 
+    @one_thread_pool()
     def __call__(self, Z: Array) -> Array:
         X = self.standardised(Z)
         total = self.intercept + X @ self.slopes
-        for rows in row_blocks(len(X), len(self.landmarks)):
-            total[rows] += RBF(self.width).matrix(X[rows], self.landmarks) @ self.weights
+        kernel = RBF(self.width).rows(X, self.landmarks)
+        for rows in row_blocks(len(X), len(self.landmarks), 1 << 15):
+            total[rows] += kernel(rows) @ self.weights
         return total
 
 

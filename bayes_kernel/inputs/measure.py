@@ -65,7 +65,7 @@ class Witness(Recipe):
         return pd.DataFrame(self._columns(self._states(history)[1]), history.levels.index, names)
 
     def along(self, history: History, paths: Paths) -> Iterator[Array]:
-        _, means, usual = (np.repeat(s[-1:], paths.count, axis=0) for s in self._states(history))
+        _, means, usual = (paths.each_from(states) for states in self._states(history))
         cap, (least, most) = self.past_.capped(history)[1], self.reach_
         while True:
             yield self._columns(means)

@@ -61,9 +61,7 @@ class Past(Recipe):
 
     def along(self, history: History, paths: Paths) -> Iterator[Array]:
         shocks, cap = self.capped(history)
-        *means, surprise, usual = (
-            np.repeat(state[-1:], paths.count, axis=0) for state in self._states(shocks)
-        )
+        *means, surprise, usual = (paths.each_from(state) for state in self._states(shocks))
         while True:
             yield self._columns(*means, surprise, usual)
             newest, cap = self.newest(paths, cap)  # type: ignore[assignment]

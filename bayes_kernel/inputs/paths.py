@@ -26,6 +26,10 @@ class Paths:
         self.noise_sds[:, self.step] = np.sqrt(noise_variances)
         self.step += 1
 
+    def each_from(self, states: Array) -> Array:
+        """The last row, for each path. NumPy is far quicker along the long axis of such a table."""
+        return np.asfortranarray(np.repeat(states[-1:], self.count, axis=0))
+
     def values(self, n: int) -> Array:
         """The last n transformed values of each path, the newest last: shape (count, n)."""
         return self._last(n, self._history.values, self._drawn[:, : self.step])
@@ -54,6 +58,5 @@ class Paths:
         old = np.r_[
             np.full(n_old, np.nan), observed.to_numpy()[len(observed) - min(n_old, len(observed)) :]
         ]
-        return np.hstack(
-            [np.tile(old[len(old) - n_old :], (self.count, 1)), drawn[:, self.step - n + n_old :]]
-        )
+        known = self.each_from(old[None, len(old) - n_old :])
+        return np.hstack([known, drawn[:, self.step - n + n_old :]])

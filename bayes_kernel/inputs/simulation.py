@@ -8,8 +8,10 @@ import numpy as np
 from scipy import special
 
 from bayes_kernel._support.arrays import Array, resampled
+from bayes_kernel._support.progress import tracked
 from bayes_kernel.errors import ExplosivePathWarning
 from bayes_kernel.innovations.laws import Laws
+from bayes_kernel.innovations.quantiles import of_each
 from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.predictive import Predictive
 
@@ -53,7 +55,7 @@ def simulate(
         uniforms, weights = _towards_losses(n_paths, paths.horizon, rng)
     steps: list[tuple[Array, Array, Array]] = []
     totals, laws = [], []
-    for step in range(paths.horizon):
+    for step in tracked("Simulating", range(paths.horizon)):
         forecast = next_step()
         mean, model, noise = forecast.mean, forecast.model_sd**2, forecast.noise_sd**2
         laws.append(_laws_by_path(forecast))
@@ -67,7 +69,7 @@ def simulate(
         centre = mean + np.sqrt(shared) * lasting
         totals.append(steps[0] if step == 0 else (total + centre, model - shared, noise))
         apart = convolved * laws[-1].each(lambda law: not law.conjugate) * (model - shared)
-        shocks = laws[-1].each(lambda law, q: law.quantile(q), next(uniforms))
+        shocks = laws[-1].each(of_each, next(uniforms))
         drawn = centre + np.sqrt(model - shared - apart + noise) * shocks
         if apart.any():
             # Only the noise has heavy tails: the model's own error is normal.

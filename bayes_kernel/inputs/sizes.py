@@ -71,7 +71,7 @@ def long_mean(values: Array, start: float) -> Array:
 def advanced(means: Array, values: Array, half_lives: Array) -> Array:
     """Weighted means of shape (paths, half-lives), after one more value on each path."""
     kept = decays(half_lives)
-    return kept * means + (1 - kept) * values[:, None]
+    return kept * means + np.outer(1 - kept, values).T
 
 
 def softly_bounded(z: Array) -> Array:

@@ -33,7 +33,7 @@ class Profile(SimpleKernel):
         a, b = self._scaled(A, B)
         if not self.stationary:
             return a, b.T
-        left = np.column_stack([2 * a, -np.einsum("ij,ij->i", a, a), np.ones(len(a))])
+        left = np.vstack([2 * a.T, -np.einsum("ij,ij->i", a, a), np.ones(len(a))]).T
         return left, np.vstack([b.T, np.ones(len(b)), -np.einsum("ij,ij->i", b, b)])
 
     def matrix(self, A: Array, B: Array) -> Array:

@@ -43,6 +43,8 @@ class Problem:
     landmarks: Array | None = None  # (r, d): the fixed-size kernel's rows; None is exact
     # Up to this quantile over the training rows, what that kernel misses passes for noise.
     usual_miss: float = 0.0
+    # In noise sds: the rms error of the fitted values that a quicker algebra may make.
+    tolerance: float = 0.0
 
     # Other problems
 
@@ -58,6 +60,16 @@ class Problem:
         defaults = default_priors(self.X, self.y, self.offset, kernel, fixed)
         return replace(problem, kernel=kernel, defaults=defaults)
 
+    def exact(self) -> "Problem":
+        """The same model, to be solved to rounding."""
+        return replace(self, tolerance=0.0) if self.tolerance else self
+
+    def through(self, landmarks: Array | None) -> "Problem":
+        """With landmarks that stand in for the exact kernel, or else to be solved to rounding."""
+        if landmarks is None:
+            return self.exact()
+        return replace(self, landmarks=landmarks, usual_miss=0.0, tolerance=0.0)
+
     def with_rank(self, rank: int) -> "Problem":
         """With the fixed-size kernel on at most `rank` of its rows."""
         shape = middling(self.X, self.kernel, self.fixed)
@@ -66,12 +78,12 @@ class Problem:
         def narrowed(by: float) -> Covariance:
             return self.unit_covariance(**shape | {name: shape[name] / by for name in widths})
 
-        return replace(self, landmarks=choose_landmarks(narrowed, self.X, rank))
+        return replace(self.exact(), landmarks=choose_landmarks(narrowed, self.X, rank))
 
     def with_constant_mean(self) -> "Problem":
         blank = np.zeros((len(self.y), 1))
         # A constant feature is absorbed by the bias, whatever μ is.
-        return replace(self.given(mu=1.0), X=blank, kernel=Linear(), landmarks=blank[:1])
+        return replace(self.given(mu=1.0).exact(), X=blank, kernel=Linear(), landmarks=blank[:1])
 
     def with_known_noise(self, offset: Array) -> "Problem":
         return replace(self, offset=offset, noise=None, innovation=Normal())

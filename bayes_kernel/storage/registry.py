@@ -29,7 +29,7 @@ class Declared:
 _COLUMNS = "n_inputs:n_features_in_ input_names:feature_names_in_"
 _LSSVM = (
     f"{_COLUMNS} scaling problem point draws posterior:idata_ updated_problem:level1_problem_ "
-    "status diagnostics dual_coef intercept coords"
+    "status diagnostics dual_coef intercept coords landmarks group_landmarks"
 )
 _WITNESS = "past cap starts known_share slopes reach"
 _MEASURED = "history mean scale measure law slopes measure_sd converged input_doubts"

@@ -15,6 +15,7 @@ from bayes_kernel.evidence.search.newton import climb
 from bayes_kernel.gp import compat
 from bayes_kernel.gp.algebra import dense
 from bayes_kernel.gp.algebra.exact import ExactDensity
+from tests.cases import wave
 from tests.checking.test_crosscheck import NUTS, X, Y
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_kernel.errors.SamplingWarning")
@@ -274,3 +275,29 @@ def test_no_judged_row_is_left_without_a_fault(monkeypatch):
         row.check for row in part_rows(wrong.problem_, wrong.point_) if row.verdict == "FAIL"
     }
     assert judged | {"Pareto k of the surrogate's weights"} == failed
+
+
+@pytest.fixture(scope="module")
+def long_wave():
+    return wave(600)
+
+
+def test_a_chosen_rank_is_judged_against_the_exact_model(long_wave):
+    model = bk.LSSVR().fit(*long_wave)
+    right = bk.crosscheck(model)
+    assert right.passed and model.diagnostics_["algebra"] == "low rank", right
+    own = {name for name in right.table.index if "exact" in name}
+    too_few, beside = copy.deepcopy(model), copy.deepcopy(model)
+    too_few.landmarks_ = model.landmarks_[:15]
+    beside.point_ = model.point_.replaced(zeta=1.05 * model.zeta_)
+    failed = bk.crosscheck(too_few).failures + bk.crosscheck(beside).failures
+    assert len(own) == 3 and own == set(failed)
+
+
+def test_a_long_series_is_checked_through_its_landmarks(long_wave, monkeypatch):
+    monkeypatch.setattr("bayes_kernel.evidence.systems.low_rank._LONG_ROWS", 550)
+    model = bk.LSSVR().fit(*long_wave)
+    right = bk.crosscheck(model)
+    assert right.passed and "the MAP: too many rows for PyMC's search" in right.table.index
+    wrong = tampered(model, lambda given: rebuilt(given, shift=0.001))
+    assert "predictive mean" in bk.crosscheck(wrong).failures

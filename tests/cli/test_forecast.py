@@ -81,7 +81,11 @@ def test_the_files_hold_the_librarys_numbers_and_no_stale_posterior(
     [
         ("--inference map --innovations student --volatility constant --window all", 20, 127),
         ("--inference integrated --draws 60 --window 50 --horizon 3", 3, 50),
-        ("--inference evidence --volatility two_stage --transform diff --horizon 1", 1, 127),
+        (
+            "--inference evidence --volatility two_stage --transform diff --horizon 1 --rank exact",
+            1,
+            127,
+        ),
         ("--inference evidence --exog other --exog-lags 3 --rank 20 --window 0", 1, 127),
         ("--inference evidence --transform rdp --volatility constant --window 60", 5, 60),
         (

@@ -195,6 +195,6 @@ def test_both_routes_reach_the_same_faint_peak_under_student_noise(volatility):
     heights = []
     for inference in ("evidence", "map"):
         model = bk.Forecaster(volatility=volatility, innovations="student", inference=inference)
-        fitted = model.fit(bk.datasets.sp500()[-600:]).estimator_
+        fitted = model.set_params(rank="exact").fit(bk.datasets.sp500()[-600:]).estimator_
         heights.append(log_posterior(fitted.problem_, fitted.problem_.theta(fitted.point_)))
     assert heights[0] == pytest.approx(heights[1], abs=1e-3)

@@ -15,9 +15,9 @@ from sklearn.gaussian_process import kernels as theirs
 
 import bayes_kernel as bk
 from bayes_kernel.priors import Flat
-from tests.cases import bars_of
+from tests.cases import bars_of, wave
 from tests.storage import make_format_1
-from tests.storage.make_format_1 import fitted, market, predictions, regression
+from tests.storage.make_format_1 import NEW_ROWS, fitted, market, predictions, regression
 
 FOLDER = Path(__file__).with_name("format_2")
 K = bk.kernels
@@ -67,8 +67,14 @@ def volatility():
     }
 
 
+def low_rank():
+    """Enough rows for level 1 to choose landmarks."""
+    X, y = wave(520)
+    return {"low_rank": (bk.LSSVR(), (pd.DataFrame(X, columns=NEW_ROWS.columns), y))}
+
+
 def cases():
-    return make_format_1.cases() | parts() | volatility()
+    return make_format_1.cases() | parts() | volatility() | low_rank()
 
 
 def main():

@@ -8,11 +8,12 @@ import sys
 import pytest
 
 REQUESTS = {
-    "rows past the exact limit": ("bk.LSSVR().fit(*wave(50_000))", "rank=256"),
-    "rows past the memory": ("bk.LSSVR().fit(*wave(15_000))", "GB of memory.*rank=256"),
-    "rows of the joint model": ("bk.HeteroskedasticLSSVR().fit(*wave(15_000))", "rank=256"),
-    "rows in an update": ("bk.LSSVR().fit(*wave()).update(*wave(15_000))", "rank=256"),
-    "rows of a forecaster": ("bk.Forecaster().fit(garch_prices(25_000)[0])", "rank=256"),
+    "rows past the exact limit": ("bk.LSSVR(rank='exact').fit(*wave(50_000))", "rank=256"),
+    "rows past the memory": ("bk.LSSVR(rank=None).fit(*wave(15_000))", "GB of memory.*rank=256"),
+    "rows of the joint model": ("bk.HeteroskedasticLSSVR(rank=None).fit(*wave(15_000))", "=256"),
+    "rows in an update": ("bk.LSSVR(rank='exact').fit(*wave()).update(*wave(15_000))", "rank=256"),
+    "rows of a forecaster": ("bk.Forecaster(rank=None).fit(garch_prices(25_000)[0])", "rank=256"),
+    "rows in PyMC": ("bk.LSSVR(inference='map').fit(*wave(25_000))", "inference='evidence'"),
     "rank": ("bk.LSSVR(rank=20_000).fit(*wave(30_000))", "smaller rank"),
     "lags": ("bk.Forecaster(lags=10**9).fit(prices)", "lags=.*limit of 1,000"),
     "horizon": ("bk.Forecaster().fit(prices).forecast(10**9)", "horizon=.*limit of 2,500"),

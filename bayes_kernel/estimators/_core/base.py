@@ -1,7 +1,7 @@
 """What the LS-SVM estimators share, once their problem is stated."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -10,21 +10,24 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.display import ShowsSummary
+from bayes_kernel._support.progress import bar
 from bayes_kernel._support.settings import whole_number
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.errors import ConvergenceWarning, JitterWarning
+from bayes_kernel.estimators._core.algebra import algebra_report
 from bayes_kernel.estimators._core.conflict import contradicted_priors
 from bayes_kernel.estimators._core.draws import Draws
 from bayes_kernel.estimators._core.inference import infer
 from bayes_kernel.estimators._core.inputs import Scaling, checked_inputs, column_labels
 from bayes_kernel.estimators._core.prediction import Predictor
 from bayes_kernel.estimators._core.rows import Rows
+from bayes_kernel.estimators._core.statement import require_room
 from bayes_kernel.estimators._core.status import point_is_enough, status_of
 from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.evidence.systems.fixed_size import unexplained_share
+from bayes_kernel.evidence.systems.low_rank import allowed_error, choose
 from bayes_kernel.innovations import Innovation
 from bayes_kernel.innovations.laws import as_innovation
 from bayes_kernel.kernels import Kernel
@@ -53,6 +56,10 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
     coords_: dict[str, Array]
     # The rows of level 1, where they are not those of `problem_`.
     level1_problem_: Problem | None
+    # Those that level 1 chose at the point, and for each group of draws if it chose any. They are
+    # saved, so that a loaded model gives the same numbers.
+    landmarks_: Array | None = None
+    group_landmarks_: Sequence[Array | None] = ()
     _cache: dict[Any, Any]
 
     def _forget(self) -> None:
@@ -60,8 +67,10 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         for name in ("dual_coef_", "intercept_", "point_", "problem_", "status_", "idata_"):
             self.__dict__.pop(name, None)
 
+    @bar("Fitting")
     @one_thread_pool()
     def _infer(self, problem: Problem, rows: Rows, level1: Problem | None = None) -> None:
+        require_room(problem)
         inferred = infer(problem, self)
         status, point = status_of(inferred.solution), inferred.solution.point
         self.problem_, self.point_, self.status_ = problem, point, status
@@ -84,13 +93,21 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         if level1 is None:
             self._cache["groups"] = inferred.solved
 
+    @bar("Solving level 1")
     @one_thread_pool()
     def _solve_level1(self, problem: Problem | None, rows: Rows) -> None:
         if problem is None:
-            solution = self._inferred_solution()
+            solution = self._cache["inferred"]
         else:
+            if self._solver() == "direct":
+                require_room(problem)
             solution = solve(problem, self.point_, solver=self._solver())
-        self.level1_problem_ = problem
+        self.level1_problem_, self.landmarks_ = problem, solution.chosen_landmarks
+        centres = self.draws_.centres if self.draws_ and allowed_error(solution.problem) else ()
+        self.group_landmarks_ = [
+            choose(solution.problem, self.problem_.point(centre)).problem.landmarks
+            for centre in centres
+        ]
         self._cache = {key: self._cache[key] for key in self._cache.keys() & {"inferred", "model"}}
         self._cache["level1"] = solution
         self.dual_coef_ = solution.alpha[rows.home] * rows.share
@@ -100,7 +117,8 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         jitter = solution.system.jitter / float(solution.noise_variance.min())
         solved = solution.at_mode and getattr(solution.system, "converged", True)
         converged = self.diagnostics_["converged"] and solved
-        self.diagnostics_ = self.diagnostics_ | {"jitter": jitter, "converged": converged}
+        found = {"jitter": jitter, "converged": converged} | algebra_report(solution)
+        self.diagnostics_ = self.diagnostics_ | found
         if not solution.at_mode:
             warnings.warn(
                 f"The search for the fit under {solution.innovation.title} noise stopped before it "
@@ -164,6 +182,8 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         return "dual_coef_" in vars(self)
 
     def _inferred_solution(self) -> Solution:
+        if self.level1_problem_ is None:
+            return self._cached("inferred", lambda: self._solved_again(self.problem_))
         return self._cached("inferred", lambda: solve(self.problem_, self.point_))
 
     @property
@@ -172,7 +192,11 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         if (problem := self.level1_problem_) is None:
             return self._inferred_solution()
-        return self._cached("level1", lambda: solve(problem, self.point_, solver=self._solver()))
+        return self._cached("level1", lambda: self._solved_again(problem))
+
+    def _solved_again(self, problem: Problem) -> Solution:
+        solution = solve(problem.through(self.landmarks_), self.point_, solver=self._solver())
+        return replace(solution, problem=problem)
 
     def _factorised_solution(self) -> Solution:
         if self._solver() == "direct":
@@ -181,16 +205,15 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         problem = replace(self.level1_problem_ or self.problem_, landmarks=self.problem_.landmarks)
         if problem.X is self.problem_.X:
             return self._inferred_solution()
-        if problem.landmarks is None:
-            limits.require_exact_fit(len(problem.y))
+        require_room(problem)
         return self._cached("factorised", lambda: solve(problem, self.point_))
 
     @property
     def _predictor(self) -> Predictor:
         parts = self.draws_, self.scaling_, self.diagnostics_.get("variance_factor", 1.0)
-        solved = self._cache.get("groups")
+        groups = self.group_landmarks_, self._cache.get("groups")
         return self._cached(
-            "predictor", lambda: Predictor(self.problem_, self.solution_, *parts, solved)
+            "predictor", lambda: Predictor(self.problem_, self.solution_, *parts, *groups)
         )
 
     @property

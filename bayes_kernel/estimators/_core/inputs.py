@@ -118,7 +118,8 @@ def checked_matrix(name: str, values: Any, n_rows: int) -> Array:
 
 def checked_vector(name: str, values: Any, n_rows: int) -> Array:
     try:
-        vector = column_or_1d(_floats(name, values), warn=name == "y")
+        vector = _floats(name, values)
+        vector = vector if vector.ndim == 1 else column_or_1d(vector, warn=name == "y")
     except BayesKernelError:
         raise
     except ValueError:
@@ -141,6 +142,13 @@ def checked_weights(sample_weight: Any, n_rows: int) -> Array:
 
 
 def _floats(name: str, values: Any) -> Array:
+    if (
+        type(values) is np.ndarray
+        and values.dtype == float
+        and values.size
+        and values.ndim in (1, 2)
+    ):
+        return values
     try:
         return check_array(values, dtype=np.float64, ensure_2d=False, ensure_all_finite=False)
     except ValueError as error:

@@ -33,6 +33,9 @@ class NoiseMap:
     @classmethod
     def of(cls, Z: Array, n_basis: int) -> "NoiseMap":
         scaling = Scaling.of(Z)
+        ends = scaling(Z.min(axis=0)), scaling(Z.max(axis=0))
+        if not n_basis:
+            return cls(scaling, *ends, Z[:0], 1.0, np.empty((0, 0)), np.empty(0))
         sample = scaling(Z[spread_rows(len(Z), _SAMPLE_ROWS)])
         # Wide enough, in any dimension, for about a dozen functions to carry most of the kernel.
         width = 0.7 * Z.shape[1] ** 0.75
@@ -45,13 +48,12 @@ class NoiseMap:
         axes = axes[strengths > 1e-3 * np.sqrt(len(sample))][:n_basis].T
         # The sign of a singular vector is arbitrary.
         axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])
-        ends = scaling(Z.min(axis=0)), scaling(Z.max(axis=0))
         return cls(scaling, *ends, sample[pivots], width, features.whitening.T @ axes, mean @ axes)
 
     def __call__(self, Z: Array) -> tuple[Array, Array]:
         """The linear columns and the kernel's."""
         linear = np.clip(self.scaling(Z), self.lowest, self.highest)
         basis = np.empty((len(Z), len(self.centre)))
-        for rows in row_blocks(len(Z), len(self.landmarks)):
+        for rows in row_blocks(len(Z), len(self.landmarks)) if basis.size else ():
             basis[rows] = RBF(self.width).matrix(linear[rows], self.landmarks) @ self.projection
         return linear, basis - self.centre

@@ -1,6 +1,6 @@
 """Predictions from a fitted model's point, or averaged over its posterior draws."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ NoiseRows = Callable[[Any], tuple[Array, NoiseDesign | None]]
 class Predictor:
     """`at_map` is level 1 on the training rows, and `solved` the same for some groups of the draws.
 
-    Every variance is multiplied by `factor`.
+    `landmarks` are any that the groups chose. Every variance is multiplied by `factor`.
     """
 
     def __init__(
@@ -34,17 +34,20 @@ class Predictor:
         draws: Draws | None,
         scaling: Scaling,
         factor: float = 1.0,
+        landmarks: Sequence[Array | None] = (),
         solved: Mapping[int, Solution] | None = None,
     ) -> None:
         self.at_map, self.scaling, self.factor = at_map, scaling, factor
         # Each point has its own noise, and shares level 1 with its group, at their centre.
         self.draws = draws or Draws(np.empty((1, 0)), np.zeros(1, int))
         self.points, self.centres, self._kept = [at_map.point], [at_map.point], {0: at_map}
+        self.landmarks = [at_map.chosen_landmarks]
         if draws is not None:
             self.points, self.centres = (
                 list(map(problem.point, t)) for t in (draws.theta, draws.centres)
             )
             self._kept = dict(solved or {})
+            self.landmarks = list(landmarks) or [None] * len(self.centres)
         self.shares = np.bincount(self.draws.group, self.draws.weights)
         self.laws = Laws.of([problem.law(point) for point in self.points])
 
@@ -57,7 +60,7 @@ class Predictor:
         return map(self._solution, range(len(self.centres)))
 
     def _solution(self, group: int) -> Solution:
-        problem = self.at_map.problem
+        problem = self.at_map.problem.through(self.landmarks[group])
         solution = self._kept.get(group) or solve(problem, self.centres[group])
         if len(self._kept) < affordable_solutions(problem):
             self._kept[group] = solution
@@ -132,13 +135,13 @@ class Predictor:
         """Each row under one draw: simulated paths each keep their own."""
         draw = self.draws.cycle(len(X))
         moments, noise = np.empty((2, len(X))), np.empty(len(X))
-        for group in np.unique(self.draws.group[draw]):
-            rows = self.draws.group[draw] == group
+        for group, rows in _positions(self.draws.group[draw]):
             moments[:, rows] = self._solution(group).moments(self.scaling(X[rows]))
         offset, design = noise_rows(slice(0, len(X)))
-        for index in np.unique(draw):
-            own, point = np.flatnonzero(draw == index), self.points[index]
-            noise[own] = variance_at(offset[own], design and design.of_rows(own), point)
+        for index, own in _positions(draw):
+            noise[own] = variance_at(
+                offset[own], design and design.of_rows(own), self.points[index]
+            )
         model = self.factor * self.draws.scales[draw] * moments[1]
         return Predictive(moments[0], model, self.factor * noise, self.laws[draw], convolved=True)
 
@@ -155,7 +158,8 @@ class Predictor:
             np.array_equal(getattr(known, name), getattr(problem, name)[: len(known.y)])
             for name in ("X", "y", "offset")
         )
-        core = self.at_map if same else None
+        core = self.at_map if same and self.at_map.chosen_landmarks is None else None
+        problem = problem.exact()
         moments = [rolling_moments(problem, p, targets, starts, stops, core) for p in self.centres]
 
         def noise_rows(rows: slice) -> tuple[Array, NoiseDesign | None]:
@@ -173,6 +177,13 @@ class Predictor:
         mean, model = moments[:, self.draws.group]
         variances = self.factor * self.draws.scales[:, None] * model, self.factor * noise
         return Predictive(mean, *variances, self.laws[:, None], self.draws.weights, convolved=True)
+
+
+def _positions(labels: Array) -> list[tuple[int, Any]]:
+    """Each label, and where it is."""
+    if labels.min() == labels.max():
+        return [(labels[0], slice(None))]
+    return [(label, np.flatnonzero(labels == label)) for label in np.unique(labels)]
 
 
 def _shifted(noise_rows: NoiseRows, start: int) -> NoiseRows:

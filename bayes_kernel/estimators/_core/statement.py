@@ -1,13 +1,13 @@
 """From an estimator's arguments and its training rows to the problem that is solved."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array
-from bayes_kernel._support.settings import whole_number
+from bayes_kernel._support.settings import is_auto, whole_number
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.estimators._core.inputs import Scaling, column_labels, fitted_scaling, is_constant
 from bayes_kernel.innovations import Innovation, Normal
@@ -23,6 +23,10 @@ from bayes_kernel.series.ties import bears_heavy_tails
 _SMALLEST_SPREAD = 1e-100
 # New rows lie a little further from the landmarks than the rows that they were chosen among.
 _USUAL_MISS = 0.9
+# The worst of the predictions then stays within 0.01 sd of the exact one: docs/benchmarks.md.
+_TOLERANCE = 1e-3
+
+Rank: TypeAlias = int | str | None
 
 
 def is_fixed(setting: Any) -> bool:
@@ -45,7 +49,7 @@ def placed_kernel(estimator: Any, X: Array) -> tuple[Kernel, Scaling]:
 
 
 def state_problem(
-    estimator: Any, kernel: Kernel, X: Array, y: Array, offset: Array, rank: int | None
+    estimator: Any, kernel: Kernel, X: Array, y: Array, offset: Array, rank: Rank
 ) -> Problem:
     """The problem with constant noise, for inputs that are already scaled."""
     innovation = usable_innovation(estimator.innovations, y)
@@ -62,14 +66,34 @@ def state_problem(
     defaults = default_priors(X, y, offset, kernel, fixed)
     parts = kernel, defaults, settings, innovation.blank()
     problem = Problem(X, y, offset, *parts, usual_miss=_USUAL_MISS)
-    if rank is None:
-        return problem
+    if not is_given(rank):
+        chooses = is_auto(rank) and _can_choose(problem)
+        return replace(problem, tolerance=_TOLERANCE) if chooses else problem
     rank = min(whole_number("rank", rank), len(y))
     if not kernel.is_covariance:
         raise SettingError(f"rank needs a positive semi-definite kernel, not {kernel!r}.")
     needed = 8 * rank**2 + rank * min(len(y), max(rank, 20_000))
     limits.require_memory(needed, f"rank={rank}", "Use a smaller rank.")
     return problem.with_rank(rank)
+
+
+def is_given(rank: Rank) -> bool:
+    """Whether it is a number of features, which makes the model the fixed-size one."""
+    if isinstance(rank, str) and rank not in ("auto", "exact"):
+        raise SettingError(f"rank must be 'auto', 'exact' or a whole number, not {rank!r}.")
+    return not (rank is None or isinstance(rank, str))
+
+
+def require_room(problem: Problem) -> None:
+    if problem.landmarks is None and not problem.tolerance:
+        limits.require_exact_fit(len(problem.y))
+
+
+def _can_choose(problem: Problem) -> bool:
+    """The error of a low rank is known only where the variances suit the data."""
+    inferred = not problem.fixed.keys() & {"zeta", *problem.kernel.amplitudes}
+    usable = inferred or not limits.allows_exact_fit(len(problem.y))
+    return usable and problem.kernel.is_covariance
 
 
 def usable_innovation(given: Any, y: Array) -> Innovation:

@@ -82,5 +82,5 @@ def _gain_over_plane(solution: Solution) -> float:
         return np.inf
     # With the axes as landmarks, the fixed-size model is linear regression in the primal.
     axes = np.eye(n_inputs) if n_inputs < len(problem.y) else None
-    plane = replace(problem.with_kernel(Linear()), landmarks=axes)
+    plane = replace(problem.with_kernel(Linear()).exact(), landmarks=axes)
     return solution.log_evidence - maximise(plane).solution.log_evidence

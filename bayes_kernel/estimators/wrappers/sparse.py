@@ -14,6 +14,7 @@ from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators._core.forwarding import layers
 from bayes_kernel.estimators._core.inputs import MIN_ROWS, checked_training, checked_weights
 from bayes_kernel.estimators._core.labels import label
+from bayes_kernel.estimators._core.statement import is_given
 from bayes_kernel.estimators.wrappers.base import Wrapper, innermost, require_weights
 from bayes_kernel.estimators.wrappers.time_weights import non_negative
 from bayes_kernel.predictive import Predictive
@@ -66,7 +67,7 @@ class Pruned(Wrapper):
         named = X, y, noise.get("X_noise")
         self._forget()
         require_weights(self)
-        if innermost(self.estimator).rank is not None:
+        if is_given(innermost(self.estimator).rank):
             raise SettingError("A model with a rank is already sparse. Lower the rank instead.")
         non_negative("tolerance", self.tolerance)
         if positive_number("step", self.step) >= 1:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayes_kernel._support.arrays import Array, Seed, generator
+from bayes_kernel._support.progress import bar
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.errors import DataError
 from bayes_kernel.evidence.integration.mixture import Mixture
@@ -26,6 +27,7 @@ def most_draws(problem: Problem, draws: int) -> int:
     return int(rounds) * max(draws // _ROUNDS, 10)
 
 
+@bar("Importance sampling")
 @one_thread_pool()
 def importance_sample(
     problem: Problem,

@@ -8,8 +8,9 @@ import numpy as np
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.errors import SettingError
-from bayes_kernel.evidence.density import log_posterior, posterior_slope
+from bayes_kernel.evidence.density import posterior_slope
 from bayes_kernel.evidence.level1 import solve
+from bayes_kernel.evidence.systems.low_rank import choose
 from bayes_kernel.problem import Hyperparameters, Problem
 
 _STEP = 1e-4
@@ -56,9 +57,12 @@ def laplace(problem: Problem, point: Hyperparameters) -> Laplace:
     A direction in which the peak is flatter than the prior is wide gets the prior's variance.
     """
     theta, (lower, upper) = problem.theta(point), problem.box()
+    # Differences need one algebra throughout.
+    smooth = choose(problem, point).problem
+    centre = solve(smooth, problem.point(theta))
 
     def gradient(at: Array) -> Array:
-        return posterior_slope(solve(problem, problem.point(at)), at).gradient
+        return posterior_slope(solve(smooth, problem.point(at), near=centre), at).gradient
 
     steps = _STEP * np.eye(len(theta))
     differences = [gradient(theta - step) - gradient(theta + step) for step in steps]
@@ -68,5 +72,5 @@ def laplace(problem: Problem, point: Hyperparameters) -> Laplace:
     interior = np.all((theta > lower + _STEP) & (theta < upper - _STEP))
     root = prior_sd[:, None] * vectors / np.sqrt(np.maximum(values, 1.0))
     volume = np.linalg.slogdet(root)[1] + len(theta) / 2 * np.log(2 * np.pi)
-    peak = log_posterior(problem, theta)
+    peak = centre.log_evidence + problem.log_prior(theta)[0]
     return Laplace(problem, theta, root @ root.T, peak + volume, bool(interior and all(values > 1)))

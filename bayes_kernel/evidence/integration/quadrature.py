@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.progress import bar
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.errors import SettingError
 from bayes_kernel.evidence.integration.slices import (
@@ -142,6 +143,7 @@ def _cells(centres: Array, mass: Array) -> Marginal:
     return Marginal(edges, mass, mean, float(np.sqrt(mass @ (centres - mean) ** 2)))
 
 
+@bar("Quadrature")
 @one_thread_pool()
 def quadrature(problem: Problem, point: Hyperparameters | None = None) -> Quadrature:
     """The posterior of a kernel of one width. `point`, the MAP, makes sure that its peak is seen.

@@ -4,7 +4,8 @@ Average-information Newton steps cost one Cholesky factor and one inverse each. 
 learns what the average information misses of the Hessian, and a trust region keeps steps honest.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import DataError
 from bayes_kernel.evidence.density import Local, posterior_slope
 from bayes_kernel.evidence.level1 import Solution, solve
+from bayes_kernel.evidence.systems.low_rank import Choice, allowed_error, choose
 from bayes_kernel.problem import Problem
 
 _MAX_STEPS = 200
@@ -23,6 +25,9 @@ _LAST_STEP = 500
 _LEFT_ON_A_SLOPE, _NEARBY = 0.05, 0.5
 # A climb that promises too little to matter gives up: see `climb`.
 _OPTIMISM, _SLACK = 4.0, 0.5
+# How often landmarks are chosen in one climb, and how far their error may grow on the way.
+_CHOICES, _LEEWAY = 8, 1.5
+_ROUGH_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +38,8 @@ class Peak:
     converged: bool
 
 
-def height(problem: Problem, theta: Array) -> Peak:
-    solution = solve(problem, problem.point(theta))
+def height(problem: Problem, theta: Array, near: Solution | None = None) -> Peak:
+    solution = solve(problem, problem.point(theta), near=near)
     return Peak(solution, theta, solution.log_evidence + problem.log_prior(theta)[0], True)
 
 
@@ -49,20 +54,61 @@ def measure(problem: Problem, theta: Array) -> tuple[float, float]:
 
 
 def climb(
-    problem: Problem, start: Array, to_beat: float = -np.inf, most_steps: int | None = None
+    problem: Problem,
+    start: Array,
+    to_beat: float = -np.inf,
+    most_steps: int | None = None,
+    *,
+    roughly: bool = False,
 ) -> Peak:
-    """The peak above `start`; or a point below `to_beat`, once that is clearly out of reach."""
+    """The peak above `start`; or a point below `to_beat`, once that is clearly out of reach.
+
+    `roughly` stops as far short of the top as the error of a chosen low rank leaves unknown.
+    """
+    theta, near, allowed = np.clip(start, *problem.box()), None, allowed_error(problem)
+    # Landmarks stay while they serve, so that the density is smooth.
+    for choices_left in range(_CHOICES)[::-1]:
+        choice = choose(problem, problem.point(theta))
+        here = height(choice.problem, theta, near)
+        tolerance = _SMALL_TOLERANCE if len(problem.y) <= _SMALL_ROWS else _TOLERANCE
+        if roughly and choice.problem.landmarks is not problem.landmarks:
+            tolerance = _ROUGH_SHARE * allowed**2
+        stale = _staleness(choice, here.solution, allowed) if choices_left and allowed else None
+        peak = _ascend(choice.problem, here, to_beat, most_steps, tolerance, stale)
+        theta, near = peak.theta, peak.solution
+        if (peak.converged and not choice.error) or not (stale and stale(peak.solution)):
+            break
+    error = choice.error_at(peak.solution.system)
+    return replace(peak, solution=replace(peak.solution, problem=problem, error=error))
+
+
+def _staleness(choice: Choice, first: Solution, allowed: float) -> Callable[[Solution], bool]:
+    """Whether another choice is due: the landmarks no longer serve, or now a few might."""
+    if choice.problem.landmarks is not None:
+        return lambda now: choice.error_at(now.system) > _LEEWAY * max(allowed, choice.error)
+    return lambda now: now.d_eff < first.d_eff / 2
+
+
+def _ascend(
+    problem: Problem,
+    here: Peak,
+    to_beat: float,
+    most_steps: int | None,
+    tolerance: float,
+    stale: Callable[[Solution], bool] | None,
+) -> Peak:
     lower, upper = problem.box()
-    here = height(problem, np.clip(start, lower, upper))
     if not problem.n_free:
         return here
-    tolerance = _SMALL_TOLERANCE if len(problem.y) <= _SMALL_ROWS else _TOLERANCE
     local, radius = posterior_slope(here.solution, here.theta), _FIRST_RADIUS
+    last_step = min(_LAST_STEP * tolerance, _LEFT_ON_A_SLOPE)
     correction, restarted_at = np.zeros_like(local.information), -np.inf
     for steps_left in range(most_steps or _MAX_STEPS)[::-1]:
         curvature, room = local.information + correction, (lower - here.theta, upper - here.theta)
         step, promised = _best_step(local.gradient, curvature, *room, radius)
-        in_reach = _best_step(local.gradient, curvature, *room, _GREATEST_RADIUS)[1]
+        in_reach = promised
+        if step @ step > (radius / 2) ** 2:
+            in_reach = _best_step(local.gradient, curvature, *room, _GREATEST_RADIUS)[1]
         if here.log_posterior + _OPTIMISM * in_reach + _SLACK < to_beat:
             return here
         if promised < tolerance:
@@ -75,11 +121,11 @@ def climb(
             correction = np.zeros_like(correction)
             continue
         try:
-            trial = height(problem, np.clip(here.theta + step, lower, upper))
+            trial = height(problem, np.clip(here.theta + step, lower, upper), here.solution)
             gained = trial.log_posterior - here.log_posterior
         except DataError:
             gained = -np.inf
-        if in_reach < _LAST_STEP * tolerance and 0.8 * promised < gained < 1.2 * promised:
+        if in_reach < last_step and 0.8 * promised < gained < 1.2 * promised:
             # The quadratic model holds, so what is left is not worth another inverse.
             return trial
         length = float(np.linalg.norm(step))
@@ -87,11 +133,13 @@ def climb(
             radius = length / 3
         elif gained > 0.75 * promised:
             radius = min(max(radius, 2 * length), _GREATEST_RADIUS)
-        if gained > 0 and not steps_left:
-            here = trial
-        elif gained > 0:
+        if gained > 0:
             here, before = trial, local
+            if not steps_left:
+                break
             local = posterior_slope(here.solution, here.theta)
+            if stale and stale(here.solution):
+                break
             correction = _corrected(correction, step, before, local)
         else:
             correction = np.zeros_like(correction)

@@ -1,28 +1,33 @@
 """A coarse look at every width, to find the peaks that are worth climbing."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from bayes_kernel._support.arrays import Array, spread_rows
 from bayes_kernel.errors import DataError
 from bayes_kernel.evidence import level2
+from bayes_kernel.evidence.systems.low_rank import Sketch, sketches
 from bayes_kernel.evidence.systems.spectrum import (
     dual_spectrum,
     independent,
     primal_spectrum,
     spectrum,
+    with_faint_part,
 )
 from bayes_kernel.kernels.covariance import Covariance
-from bayes_kernel.kernels.factorisation import pivoted_cholesky
 from bayes_kernel.problem import Problem
 
 # Up to this many rows every width is solved exactly, on a finer grid.
 _EXACT_ROWS = 320
 _FINE_STEP, _COARSE_STEP = 0.25, 0.45
-_SKETCH_RANK = 128
+_RANK = 96
 # A sketch is faithful if it misses less than this share of the kernel's variation.
-_FAITHFUL = 0.02
+_FAITHFUL, _USEFUL, _LOST_PARAMETERS = 0.02, 0.3, 2.0
+# What it misses is faint while γ times its typical eigenvalue, and its gain, stay below these.
+_FAINT, _FAINT_NATS, _FAINT_BLOCK_ROWS = 1.0, 5.0, 320
 # Rows are scanned as one block up to the first number, and else in blocks of at most the second.
 _UNDIVIDED_ROWS, _BLOCK_ROWS = 1000, 600
 _SAMPLE_ROWS = 30_000
@@ -73,30 +78,48 @@ def _scan(problem: Problem, grid: Array) -> list[level2.Level2]:
     widths = [problem.at_width(log_sigma) for log_sigma in grid]
     if len(problem.y) <= _EXACT_ROWS or problem.landmarks is not None:
         return [level2.infer(spectrum(problem, unit), problem, 1e-2) for unit in widths]
-    # A wide kernel has low rank, and a narrow one hardly links distant blocks of rows.
-    rows, X = np.arange(len(problem.y)), problem.kernel.factors[0].view(problem.X)
-    blocks = [rows] if len(rows) <= _UNDIVIDED_ROWS else _neighbourhoods(X, rows)
+    sketched = [cache(partial(_Sketched, problem, unit)) for unit in widths]
+    return _of_faint_signal(problem, sketched) or _of_any_signal(problem, widths, sketched)
+
+
+def _of_faint_signal(
+    problem: Problem, sketched: Sequence[Callable[[], "_Sketched"]]
+) -> list[level2.Level2]:
+    """Nothing, unless what the sketches miss is faint at every width."""
+    blocks, found = _neighbourhoods(problem, _FAINT_BLOCK_ROWS), []
+    for sketch in (make() for make in sketched):
+        best = sketch.best if sketch.missed < _FAITHFUL else sketch.with_faint_rest(blocks)
+        if best is None or (sketch.missed < _FAITHFUL and sketch.lost > _LOST_PARAMETERS):
+            return []
+        found.append(best)
+    return found
+
+
+def _of_any_signal(
+    problem: Problem, widths: list[Covariance], sketched: Sequence[Callable[[], "_Sketched"]]
+) -> list[level2.Level2]:
+    """A wide kernel has low rank, and a narrow one hardly links distant blocks of rows."""
+    undivided = len(problem.y) <= _UNDIVIDED_ROWS
+    blocks = _neighbourhoods(problem, _UNDIVIDED_ROWS if undivided else _BLOCK_ROWS)
     found: list[level2.Level2] = []
     unsure: list[int] = []
     missed = 0.0
     for position, unit in enumerate(widths):
         options = []
-        if missed < (0.3 if len(blocks) > 1 else _FAITHFUL):
-            sketch, missed, lost_parameters = _sketched(problem, unit)
-            if missed < _FAITHFUL:
-                found.append(sketch)
-                unsure += [position] if lost_parameters > 2 else []
+        if missed < (_FAITHFUL if undivided else _USEFUL):
+            sketch = sketched[position]()
+            if (missed := sketch.missed) < _FAITHFUL:
+                found.append(sketch.best)
+                unsure += [position] if sketch.lost > _LOST_PARAMETERS else []
                 continue
-            options = [sketch] if len(blocks) > 1 else []
+            options = [] if undivided else [sketch.best]
         found.append(max([*options, _in_blocks(problem, blocks, unit)], key=_gain))
     # At a large γ even a faithful sketch loses something, which matters only near the top.
     top = max(map(_gain, found))
     for position in unsure:
         if found[position].gain > 0.7 * top - 2:
             second = _in_blocks(problem, blocks, widths[position])
-            found[position] = (
-                second if len(blocks) == 1 else max(found[position], second, key=_gain)
-            )
+            found[position] = second if undivided else max(found[position], second, key=_gain)
     return found
 
 
@@ -104,15 +127,45 @@ def _gain(best: level2.Level2) -> float:
     return best.gain
 
 
-def _sketched(problem: Problem, unit: Covariance) -> tuple[level2.Level2, float, float]:
-    """Level 2 at low rank; the share of the kernel's variation missed; the parameters in that."""
-    X, weights = problem.X, np.exp(-problem.offset)
-    features = pivoted_cholesky(unit, X, _SKETCH_RANK, 1e-13)[0]
-    low_rank = primal_spectrum([(slice(0, len(X)), features)], problem.y, weights)
-    best = level2.infer(low_rank, problem, 1e-2)
-    left = weights @ (unit.diagonal(X) - (features**2).sum(axis=1))
-    kept = weights @ ((features - features.mean(axis=0)) ** 2).sum(axis=1)
-    return best, left / (left + kept + 1e-300), np.exp(best.log_gamma) * left
+class _Sketched:
+    """Level 2 at low rank. `missed` is the share of the kernel's variation that it misses."""
+
+    def __init__(self, problem: Problem, unit: Covariance) -> None:
+        self._problem, self._unit, weights = problem, unit, np.exp(-problem.offset)
+        self._root = root = np.sqrt(weights)
+        *_, sketch = Sketch.of_nothing(len(root)), *sketches(unit, problem.X, weights, _RANK, 1e-13)
+        self._features, self._left = sketch.features, sketch.missed
+        features = (sketch.features / root).T
+        self._spectrum = primal_spectrum([(slice(0, len(root)), features)], problem.y, weights)
+        carried = (sketch.features**2).sum() - ((sketch.features @ root) ** 2).sum() / weights.sum()
+        self.missed = self._left / (self._left + max(carried, 1e-300))
+
+    @cached_property
+    def best(self) -> level2.Level2:
+        return level2.infer(self._spectrum, self._problem, 1e-2)
+
+    @property
+    def lost(self) -> float:
+        """About the effective parameters in the part that is missed."""
+        return float(np.exp(self.best.log_gamma) * self._left)
+
+    def with_faint_rest(self, blocks: list[Array]) -> level2.Level2 | None:
+        """With the missed part too, as far as it lies within the blocks, if that is faint."""
+        problem, root = self._problem, self._root
+        y = root * (problem.y - np.average(problem.y, weights=root**2))
+        squares = form = 0.0
+        for rows in blocks:
+            rest, features = self._unit(problem.X[rows], problem.X[rows]), self._features[:, rows]
+            rest *= root[rows]
+            rest *= root[rows, None]
+            rest -= features.T @ features
+            squares, form = squares + np.vdot(rest, rest), form + y[rows] @ rest @ y[rows]
+        largest = _FAINT * self._left / squares
+        whole = with_faint_part(self._spectrum, self._left, squares, form, largest)
+        best = level2.infer(whole, problem, 1e-2)
+        alone = level2.profile(self._spectrum, problem, np.array([best.log_gamma]))[0][0]
+        faint = best.log_gamma < np.log(largest) - 0.6 and best.log_evidence - alone < _FAINT_NATS
+        return best if faint and np.isfinite(best.gain) else None
 
 
 def _in_blocks(problem: Problem, blocks: list[Array], unit: Covariance) -> level2.Level2:
@@ -126,16 +179,20 @@ def _in_blocks(problem: Problem, blocks: list[Array], unit: Covariance) -> level
     return best
 
 
-def _neighbourhoods(X: Array, rows: Array) -> list[Array]:
+def _neighbourhoods(problem: Problem, most: int) -> list[Array]:
     """Halve the rows across their principal axis until each part is small enough."""
-    if len(rows) <= _BLOCK_ROWS:
-        return [rows]
-    centred = X[rows] - X[rows].mean(axis=0)
-    axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
-    order = rows[
-        np.argsort(centred @ (axis * np.sign(axis[np.argmax(np.abs(axis))])), kind="stable")
-    ]
-    return [part for half in np.array_split(order, 2) for part in _neighbourhoods(X, half)]
+    X = problem.kernel.factors[0].view(problem.X)
+
+    def parts(rows: Array) -> list[Array]:
+        if len(rows) <= most:
+            return [rows]
+        centred = X[rows] - X[rows].mean(axis=0)
+        axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
+        along = centred @ (axis * np.sign(axis[np.argmax(np.abs(axis))]))
+        halves = np.array_split(rows[np.argsort(along, kind="stable")], 2)
+        return [part for half in halves for part in parts(half)]
+
+    return parts(np.arange(len(X)))
 
 
 def _interpolated(grid: Array, found: list[level2.Level2], peak: int) -> Candidate:

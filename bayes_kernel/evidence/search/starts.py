@@ -14,6 +14,7 @@ from bayes_kernel.problem.defaults import middling, weighted_variance
 _MOST_PEAKS = 4
 # The scan is approximate, so a peak is climbed unless it is clearly lower than the best.
 _MARGIN_NATS, _MARGIN_SHARE = 2.0, 0.3
+_RIPPLE = 0.01
 
 
 def starting_points(problem: Problem) -> list[Array]:
@@ -27,17 +28,20 @@ def _starts(problem: Problem) -> list[Hyperparameters]:
     # Where the signal is weak, the noise of a constant mean is nearly the final one.
     quiet = without_kernel(problem).solution
     frozen, rest = frozen_noise(quiet), centre.replaced(**quiet.point)
-    starts, gain = _scanned(replace(problem.with_known_noise(frozen.offset), y=frozen.y), rest)
+    frozen = replace(problem.with_known_noise(frozen.offset), y=frozen.y)
     strained = problem.noise and np.abs(noise.saturation(problem.noise, quiet.point)).max() > 0.5
-    if gain < 0.02 * len(problem.y) and not strained:
-        # The scan holds the noise still, and can miss a faint peak that needs it to move.
-        return starts + _smooth_start(problem, rest, 2.0, 100 / len(problem.y))
+    if not strained:
+        # With ζ held too, the scan has the true slope at γ = 0. It can still miss a faint peak
+        # that needs the noise to move.
+        starts, gain = _scanned(frozen.given(zeta=rest.zeta), rest)
+        if gain < 0.02 * len(problem.y):
+            return starts + _smooth_start(problem, rest, 2.0, 100 / len(problem.y))
     # Where it is strong, that noise model may have mistaken signal for noise.
     offset = problem.offset - np.log(problem.law(centre).precision)
     # A few odd rows can force a narrow kernel, where a smooth one with local noise does better.
     neutral = centre.replaced(zeta=1 / weighted_variance(problem.y, np.exp(-offset)))
     others = _scanned(problem.with_known_noise(offset), centre)[0][:2]
-    return starts[:2] + others + _smooth_start(problem, neutral, 1.0, 1.0)
+    return _scanned(frozen, rest)[0][:2] + others + _smooth_start(problem, neutral, 1.0, 1.0)
 
 
 def _smooth_start(
@@ -55,7 +59,8 @@ def _scanned(plain: Problem, rest: Hyperparameters) -> tuple[list[Hyperparameter
     found = scan.candidates(plain)
     gain = found[0].level2.gain
     # A peak without any gain is only a ripple on the plateau at γ → 0.
-    floor = max(gain - _MARGIN_NATS - _MARGIN_SHARE * abs(gain), 0.0 if gain > 0 else -np.inf)
+    plateau = 0.0 if gain > -_RIPPLE else -np.inf
+    floor = max(gain - _MARGIN_NATS - _MARGIN_SHARE * abs(gain), plateau)
     kept = [found[0], *(peak for peak in found[1:_MOST_PEAKS] if peak.level2.gain > floor)]
     return [point_at(plain, rest, peak.log_sigma, peak.level2) for peak in kept], gain
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.progress import tracked
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.evidence import level2
 from bayes_kernel.evidence.integration.marginal import constant_model_evidence
@@ -42,7 +43,7 @@ def search(problem: Problem, columns: Columns, *, backward: bool, criterion: str
     It never stops early: idle inputs can hide a signal that shows once enough of them are gone.
     """
     path = [_scored(problem, columns if backward else (), criterion)]
-    for _ in columns:
+    for _ in tracked("Choosing inputs", columns):
         here = path[-1]
         movable = here.columns if backward else [c for c in columns if c not in here.columns]
         options = [tuple(sorted(set(here.columns) ^ {column})) for column in movable]

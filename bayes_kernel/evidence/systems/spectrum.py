@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.evidence.systems.fixed_size import Features, centred_moments
 from bayes_kernel.kernels.covariance import Covariance
@@ -36,9 +37,10 @@ def spectrum(problem: Problem, unit: Covariance) -> Spectrum:
     """Of a problem whose noise varies only by its offset. `unit` is its kernel at μ = 1."""
     weights = np.exp(-problem.offset)
     if problem.landmarks is None:
+        limits.require_exact_fit(len(problem.y))
         return dual_spectrum(unit, problem.X, problem.y, weights)
     features = Features(unit, problem.X, problem.landmarks)
-    return primal_spectrum(features.computed_blocks(), problem.y, weights)
+    return primal_spectrum(features.blocks(), problem.y, weights)
 
 
 def dual_spectrum(
@@ -94,6 +96,25 @@ def primal_spectrum(blocks: Iterable[tuple[slice, Array]], y: Array, weights: Ar
         return np.log1p(scaled).sum(axis=1), np.maximum(total - explained, 1e-15 * total)
 
     return Spectrum(len(y) - 1, _constant(weights), terms)
+
+
+def with_faint_part(
+    main: Spectrum, trace: float, squares: float, form: float, largest: float
+) -> Spectrum:
+    """With a further part R of M, known by tr R, tr R² and yᵀRy, up to the `largest` γ.
+
+    R is taken to have equal eigenvalues, as many as match both traces (Satterthwaite, 1946).
+    """
+    eigenvalue, count = squares / trace, trace**2 / squares
+
+    def terms(gammas: Array) -> tuple[Array, Array]:
+        log_determinant, quadratic = main.terms(gammas)
+        left = quadratic - form * gammas / (1 + gammas * eigenvalue)
+        known = (gammas <= largest) & (left > 0)
+        log_determinant = log_determinant + count * np.log1p(gammas * eigenvalue)
+        return np.where(known, log_determinant, np.inf), np.where(known, left, quadratic)
+
+    return Spectrum(main.dof, main.constant, terms)
 
 
 def independent(parts: Sequence[Spectrum]) -> Spectrum:

@@ -23,12 +23,13 @@ _MODE_TOLERANCE = 1e-8
 _MODE_ITERATIONS = 1000
 
 
-def noise_slopes(law: Innovation, z: Array, names: Sequence[str]) -> tuple[Array, Array]:
-    """The derivatives of the log likelihood in each log variance, and in the law's `names`."""
+def noise_terms(law: Innovation, z: Array, names: Sequence[str]) -> tuple[Array, Array, Array]:
+    """log p(z), and the likelihood's derivatives in each log variance and in the law's `names`."""
+    logpdf, score, slopes = law.terms(names, z)
     by_shape = np.empty((*z.shape[:-1], len(names)))
-    for k, slopes in enumerate(law.shape_slopes(names, z)):
-        by_shape[..., k] = slopes.sum(axis=-1)
-    return (z * law.score(z) - 1) / 2, by_shape
+    for k, each in enumerate(slopes):
+        by_shape[..., k] = each.sum(axis=-1)
+    return logpdf, (z * score - 1) / 2, by_shape
 
 
 class Fit:
@@ -92,7 +93,7 @@ class Fit:
         """The derivatives in the log of a μ that divides the whole kernel, in each log variance,
         and in the law's parameters `shape`. The mode's own move adds nothing."""
         d_eff = self.leverage.sum(axis=-1)
-        by_variance, by_shape = noise_slopes(self.law, self.residuals / self._sd, shape)
+        _, by_variance, by_shape = noise_terms(self.law, self.residuals / self._sd, shape)
         by_shape -= np.multiply.outer(d_eff / 2, self.law.log_precision_slopes(shape))
         return (d_eff - 1 - self.penalty) / 2, by_variance + self.leverage / 2, by_shape
 

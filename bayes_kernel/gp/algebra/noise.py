@@ -7,12 +7,12 @@ set the noise's scale, which the data pin down, and not its variance, which heav
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel.gp.algebra.likelihood import Fit, noise_slopes, solve
+from bayes_kernel.gp.algebra.likelihood import Fit, noise_terms, solve
 from bayes_kernel.innovations import Innovation
 from bayes_kernel.problem import Problem
 
@@ -35,14 +35,21 @@ class NoiseModel:
         relative = [name for name, variable in self.free.items() if variable.relative]
         moves = self._shape_names and "zeta" in self.free
         self.scaled = problem.positions([*relative, "zeta"] if moves else []).tolist()
-        self._columns, self._known = np.zeros((len(problem.y), problem.n_free)), 0.0
+        self._columns, self._known = np.zeros((len(problem.y), problem.n_free), order="F"), 0.0
         if design is not None:
             for name in problem.free(["beta", "u"]):
                 columns = design.linear if name == "beta" else design.basis
                 self._columns[:, self.free[name].where] = columns
             if "beta" in problem.fixed:
                 self._known = (design.linear * problem.fixed["beta"]).sum(axis=1)
-        self._law = lru_cache(maxsize=2)(self._law_at)
+        self._last_law: tuple[Any, Any] = None, None
+
+    def _law(self, *squeezed: float) -> tuple[Innovation, float, Array]:
+        """One density asks for the same law many times."""
+        key, found = self._last_law
+        if key != squeezed:
+            self._last_law = squeezed, (found := self._law_at(*squeezed))
+        return found
 
     def _law_at(self, *squeezed: float) -> tuple[Innovation, float, Array]:
         """The innovation, log κ, and the derivatives of log κ in the shape's part of θ."""
@@ -110,8 +117,9 @@ class NoiseModel:
         """The log likelihood of known residuals, and its gradient in η."""
         (log_variance, response), law = self._variance_terms(eta), self.law(eta)
         z = residuals * np.exp(-0.5 * log_variance)
-        value = law.logpdf(z).sum() - 0.5 * log_variance.sum()
-        return value, self._slope(*noise_slopes(law, z, self._shape_names), eta, response)
+        logpdf, by_variance, by_shape = noise_terms(law, z, self._shape_names)
+        value = logpdf.sum() - 0.5 * log_variance.sum()
+        return value, self._slope(by_variance, by_shape, eta, response)
 
     def posterior(self, residuals: Array) -> Density:
         """The log density in θ if the residuals were known."""

@@ -42,6 +42,7 @@ class SpectralSystem:
             centred = (features - W @ features / W.sum()) * self._root[:, None]
             self._vectors, singular, _ = linalg.svd(centred, full_matrices=False)
             eigenvalues = singular**2
+        self._vectors = np.asfortranarray(self._vectors)
         ratio = np.maximum(eigenvalues, 0.0) / mu[:, None]
         self._fitted = ratio / (1 + ratio)
         self.log_det = np.log1p(ratio).sum(axis=1) + np.log(W.sum()) - np.log(W).sum()
@@ -50,7 +51,9 @@ class SpectralSystem:
         """Pz, for one vector or one for each μ."""
         white = z * self._root
         white = white - (white @ self._bias)[..., None] * self._bias
-        return (white - (white @ self._vectors * self._fitted) @ self._vectors.T) * self._root
+        # SciPy's BLAS has the cores.
+        along = blas.dgemm(1.0, self._vectors, np.atleast_2d(white).T, trans_a=1) * self._fitted.T
+        return (white - blas.dgemm(1.0, self._vectors, along).T) * self._root
 
     @cached_property
     def diagonal(self) -> Array:

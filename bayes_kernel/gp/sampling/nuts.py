@@ -1,12 +1,14 @@
 """Runs NUTS on a target, by nutpie or by PyMC's own sampler. Neither compiles anything."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pymc as pm
 
 from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.parallel import parallel_map
 from bayes_kernel._support.settings import Run
 from bayes_kernel.gp import compat
 from bayes_kernel.gp.algebra.ops import INTERPRETED, DensityOp
@@ -23,13 +25,29 @@ class Chains:
         return self.theta.reshape(self.theta.shape[0] * self.theta.shape[1], -1)
 
 
-def run_nuts(target: Target, run: Run, on_draw: Callable[[], None] = lambda: None) -> Chains:
+def run_nuts(target: Target, run: Run, on_draw: Callable[[], None]) -> Chains:
     """The chains run one after another: they call into Python, so threads would only queue."""
-    z, stats = (_nutpie if run.sampler == "nutpie" else _pymc)(target, run, on_draw)
+    return _joined([_chain(target, run, on_draw, k) for k in range(run.chains)])
+
+
+def run_nuts_in_processes(target: Target, run: Run, workers: int) -> Chains:
+    """The same draws, for a target that is worth the seconds that a process takes to start."""
+    one = partial(_chain, target, run, lambda: None)
+    return _joined(parallel_map(one, range(run.chains), n_jobs=workers, description="NUTS chains"))
+
+
+def _chain(target: Target, run: Run, on_draw: Callable[[], None], number: int) -> Chains:
+    own = replace(run, seed=int(np.random.default_rng([run.seed, 0, number]).integers(2**31)))
+    z, stats = (_nutpie if run.sampler == "nutpie" else _pymc)(target, own, on_draw)
     return Chains(np.apply_along_axis(target.theta, -1, z), stats)
 
 
-def _start(size: int, seed: int | list[int]) -> Array:
+def _joined(chains: list[Chains]) -> Chains:
+    stats = {name: np.concatenate([c.stats[name] for c in chains]) for name in chains[0].stats}
+    return Chains(np.concatenate([chain.theta for chain in chains]), stats)
+
+
+def _start(size: int, seed: int) -> Array:
     return np.random.default_rng(seed).uniform(-1.0, 1.0, size)
 
 
@@ -64,7 +82,7 @@ def _nutpie(
         model,
         draws=run.draws,
         tune=run.tune,
-        chains=run.chains,
+        chains=1,
         cores=1,
         seed=run.seed,
         target_accept=target.target_accept,
@@ -88,11 +106,11 @@ def _pymc(target: Target, run: Run, on_draw: Callable[[], None]) -> tuple[Array,
         trace = pm.sample(
             run.draws,
             tune=run.tune,
-            chains=run.chains,
+            chains=1,
             max_treedepth=target.max_depth,
             random_seed=run.seed,
             callback=lambda **_: on_draw(),
-            initvals=[{"z": _start(target.size, [run.seed, k])} for k in range(run.chains)],
+            initvals={"z": _start(target.size, run.seed)},
             **compat.pymc_sampler_options(target.target_accept, INTERPRETED),
         )
     groups = compat.to_groups(trace)

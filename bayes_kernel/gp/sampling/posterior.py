@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from bayes_kernel import __version__
-from bayes_kernel._support import limits
+from bayes_kernel._support import limits, progress
 from bayes_kernel._support.arrays import Array, resampled, spread_rows
 from bayes_kernel._support.settings import Run
 from bayes_kernel.gp import compat
@@ -16,7 +17,7 @@ from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.gp.algebra.noise import Density, NoiseModel
 from bayes_kernel.gp.sampling.expansion import VaryingNoise
 from bayes_kernel.gp.sampling.groups import inference_data
-from bayes_kernel.gp.sampling.nuts import Chains, run_nuts
+from bayes_kernel.gp.sampling.nuts import Chains, run_nuts, run_nuts_in_processes
 from bayes_kernel.gp.sampling.surrogates import ConstantNoise, Surrogate
 from bayes_kernel.gp.sampling.targets import ExactTarget, SurrogateTarget
 from bayes_kernel.gp.sampling.waiting import waiting
@@ -39,6 +40,8 @@ _HIGHEST_RHAT, _LEAST_ESS = 1.01, 400
 _SURFACE_DRAWS = 3000
 # The usual number of gradients in a draw of exact NUTS.
 _LEAPFROGS = 20
+# Fewer steps on a surrogate end before other processes could start.
+_MANY_STEPS = 3000
 _NO_SURROGATE = "The sampler has no fast approximation of this model."
 _POOR_SURROGATE = "The sampler's fast approximation is too rough for these data."
 
@@ -153,7 +156,7 @@ def _surrogate_draws(surrogate: Surrogate, run: Run) -> _Draws:
         target = SurrogateTarget(surrogate)
         if not constant and len(problem.y) <= _FEW_ROWS and _hopeless(surrogate, target):
             return _exact_draws(noise, noise.exact_posterior, start, run, _POOR_SURROGATE)
-        chains = run_nuts(target, run)
+        chains = _surrogate_chains(problem, target, run)
         probes = chains.flat[_probes(chains.flat, constant)]
         errors = np.array(
             [exact.log_density(theta) - surrogate.density(theta)[0] for theta in probes]
@@ -169,6 +172,15 @@ def _surrogate_draws(surrogate: Surrogate, run: Run) -> _Draws:
     if result.trusted or len(problem.y) > _FEW_ROWS:
         return result
     return _exact_draws(noise, noise.exact_posterior, start, run, _POOR_SURROGATE)
+
+
+def _surrogate_chains(problem: Problem, target: SurrogateTarget, run: Run) -> Chains:
+    steps = run.chains * (run.tune + run.draws)
+    workers = min(run.chains, run.cores or cpu_count()) if progress.in_front() else 1
+    if workers > 1 and steps >= _MANY_STEPS and len(problem.y) > _FEW_ROWS and not problem.is_plain:
+        return run_nuts_in_processes(target, run, workers)
+    with progress.bar("NUTS", steps) as done:
+        return run_nuts(target, run, done)
 
 
 def _weight_sd(errors: Array) -> float:

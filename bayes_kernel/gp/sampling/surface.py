@@ -4,11 +4,13 @@ One eigendecomposition gives a whole row of the table: every strength at one wid
 where the splines are unsure and the posterior has mass, so the region is found and not assumed.
 """
 
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import NdBSpline, make_interp_spline
+from scipy.interpolate import BSpline, NdBSpline, make_interp_spline
+from scipy.special import factorial
 
 from bayes_kernel._support.arrays import Array, row_blocks
 
@@ -18,6 +20,7 @@ _FIRST_ROWS, _MOST_ROWS = 11, 80
 _NARROWEST_GAP = 1e-3
 # The tolerance holds down to this many nats below the peak, and widens further down.
 _DEPTH = 6.0
+_VALUE_AND_SLOPES = np.array([0, 2, 1])
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,8 @@ class Surface:
             if error < tolerance:
                 break
             self._rows[width] = self._row(width, self._strengths)
-        self._spline = _tensor_spline(self._widths, self._strengths, self._table)
+        spline = _tensor_spline(self._widths, self._strengths, self._table)
+        self._coefficients, self._bases = spline.c, list(map(_Basis, spline.t, spline.k))
 
     @property
     def _widths(self) -> Array:
@@ -109,7 +113,9 @@ class Surface:
 
     def at(self, place: Array) -> Array:
         """The columns at (width, strength), and below them their derivatives along both axes."""
-        return np.array([self._spline(place, nu=order) for order in ((0, 0), (1, 0), (0, 1))])
+        (rows, across), (columns, along) = map(_Basis.at, self._bases, place.tolist())
+        partial = along @ self._coefficients[rows, columns]
+        return (across @ partial.reshape(len(partial), -1)).reshape(4, -1)[_VALUE_AND_SLOPES]
 
     def log_mass(self, widths: Array, strengths: Array, degree: int = _DEGREE) -> Array:
         """The log marginal posterior on a grid."""
@@ -133,6 +139,25 @@ class Surface:
             table = np.array([row[..., block] for row in rows])
             values[..., block] = _tensor_spline(self._widths, self._strengths[used], table)(places)
         return values
+
+
+class _Basis:
+    """The B-splines of one axis, as polynomials. A sampler cannot afford SciPy's general call."""
+
+    def __init__(self, knots: Array, degree: int) -> None:
+        count = len(knots) - degree - 1
+        self._edges, self._powers = knots[degree:count].tolist(), np.arange(degree + 1.0)
+        splines = BSpline(knots, np.eye(count), degree)
+        slopes = np.array([splines(self._edges, order) for order in range(degree + 2)])
+        both = np.array([slopes[:-1], slopes[1:]]) / factorial(self._powers)[:, None, None]
+        self._pieces = [both[:, :, k, k : k + degree + 1].copy() for k in range(count - degree)]
+
+    def at(self, x: float) -> tuple[slice, Array]:
+        """Those that are not zero at x, and their values above their derivatives."""
+        k = max(bisect(self._edges, x) - 1, 0)
+        return slice(k, k + len(self._powers)), (x - self._edges[k]) ** self._powers @ self._pieces[
+            k
+        ]
 
 
 def _spline(nodes: Array, values: Array, degree: int = _DEGREE) -> NdBSpline:

@@ -17,21 +17,20 @@ _LONG_SECONDS, _SECONDS_A_CALL, _SECONDS_A_PRODUCT = 30.0, 3e-4, 3e-11
 def waiting(
     problem: Problem, doing: str, steps: int, calls: int, call: Callable[[], Any], cause: str = ""
 ) -> AbstractContextManager[Callable[[], None]]:
-    """A bar of `steps`, each of which takes about `calls` of `call`, if that is long.
+    """A bar of `steps`, each of which takes about `calls` of `call`.
 
     A `cause` says why the user did not get the fast route that was asked for.
     """
     side = len(problem.y if problem.landmarks is None else problem.landmarks)
     each = _SECONDS_A_CALL + _SECONDS_A_PRODUCT * len(problem.y) * side**2
-    long = steps * calls * each > _LONG_SECONDS
-    if long and cause:
+    if cause and steps * calls * each > _LONG_SECONDS:
         warnings.warn(
             f"{cause} {doing} will take about {_in_words(steps * calls * _timed(call))}. "
             "inference='integrated' is much quicker.",
             SlowRouteWarning,
             stacklevel=2,
         )
-    return progress.bar(doing, steps, long and (progress.in_terminal() or progress.in_notebook()))
+    return progress.bar(doing, steps)
 
 
 def _timed(call: Callable[[], Any]) -> float:

@@ -127,9 +127,9 @@ class Analysis:
     @cached_property
     def check(self) -> "CrossCheck":
         """The one part that always loads PyMC."""
-        from bayes_kernel.checking import crosscheck
+        from bayes_kernel.checking.check import checked
 
-        return crosscheck(self.model)
+        return checked(self.model, lambda _: self.posterior.approximations)
 
     @cached_property
     def inputs(self) -> pd.DataFrame:

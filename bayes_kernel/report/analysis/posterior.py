@@ -13,11 +13,13 @@ from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators._core.base import KernelRegressor
 from bayes_kernel.estimators._core.forwarding import layers
+from bayes_kernel.evidence.integration.approximations import Approximations
 from bayes_kernel.evidence.integration.importance import importance_sample
 from bayes_kernel.evidence.integration.laplace import Laplace
 from bayes_kernel.evidence.integration.quadrature import Marginal, Quadrature
 from bayes_kernel.evidence.search.newton import climb
 from bayes_kernel.evidence.search.plain import frozen_noise
+from bayes_kernel.evidence.systems.low_rank import is_long
 from bayes_kernel.priors import POSITIVE
 
 _PROBABILITIES = np.linspace(0.0025, 0.9975, 200)
@@ -39,6 +41,7 @@ class Posterior:
     def __init__(self, estimator: KernelRegressor) -> None:
         self.estimator = estimator
         self.problem = problem = estimator.problem_
+        self.approximations = Approximations(problem, estimator.point_)
         own = [
             name for name in problem.sizes if name in (*problem.kernel.hyperparameters(), "zeta")
         ]
@@ -46,6 +49,7 @@ class Posterior:
         self.names = [v.name for v in scalars if not v.vector and v.prior.domain == POSITIVE]
         # Quadrature needs a known shape of the noise, so any other is held at its mode.
         self.conditional = not problem.is_plain
+        self.has_surface = problem.has_one_width and not is_long(problem)
         self.has_draws = estimator.idata_ is not None and problem.n_free > 0
 
     def known(self, name: str) -> str:
@@ -60,14 +64,14 @@ class Posterior:
     def quadrature(self) -> Quadrature:
         if not self.problem.n_free:
             raise SettingError("Every hyperparameter is fixed. Leave one unset to infer it.")
-        problem = self.problem
-        if self.conditional:
-            problem = frozen_noise(self.estimator._inferred_solution())
-        return evidence.quadrature(problem, self.estimator.point_)
+        if not self.conditional:
+            return self.approximations.quadrature
+        held = frozen_noise(self.estimator._inferred_solution())
+        return evidence.quadrature(held, self.estimator.point_)
 
-    @cached_property
+    @property
     def laplace(self) -> Laplace:
-        return evidence.laplace(self.problem, self.estimator.point_)
+        return self.approximations.laplace
 
     def marginal(self, name: str) -> Marginal:
         return self._marginals[one_of("name", name, self.names)]
@@ -96,7 +100,7 @@ class Posterior:
         nothing true of ζ, which is a part of that noise.
         """
         held = self.conditional and (self.has_draws or name == "zeta")
-        return self.problem.has_one_width and not held
+        return self.has_surface and not held
 
     def holds_noise(self, name: str) -> bool:
         """Whether all that is shown of this marginal is conditional on the noise model."""
@@ -140,7 +144,7 @@ class Posterior:
         if not self.has_draws:
             sample = (
                 self.quadrature.points()
-                if self.problem.has_one_width and not self.conditional
+                if self.has_surface and not self.conditional
                 else importance_sample(self.problem, self.estimator.point_, _IMPORTANCE_DRAWS)
             )
             return sample.theta[sample.weights > 0], sample.weights[sample.weights > 0]

@@ -191,7 +191,7 @@ def _hyperparameters(analysis: Analysis) -> Iterator[Block]:
     values["log_evidence"] = f"{values['log_evidence']:,.2f}"
     table = pd.DataFrame({"meaning": values.index.map(meanings), "value": values})
     yield Table(table.rename(index=text.SYMBOLS), "The type-II MAP point.", {"value": text.cell})
-    if not posterior.names or not posterior.problem.has_one_width:
+    if not posterior.names or not posterior.has_surface:
         return
     held = " It is conditional on the noise model at its mode." * posterior.conditional
     yield Plots(

@@ -58,8 +58,8 @@ def steps_a_year(dates: pd.DatetimeIndex) -> float:
 
 
 def _usual_step(index: pd.DatetimeIndex) -> pd.Timedelta:
-    gaps = index[-_RECENT:].to_series().diff().dropna()
-    return gaps.quantile(0.5, interpolation="lower") if len(gaps) else _DAY
+    gaps = np.sort(np.diff(index[-_RECENT:].values))
+    return pd.Timedelta(gaps[(len(gaps) - 1) // 2]) if len(gaps) else _DAY
 
 
 def _counted_on(index: pd.Index, count: int) -> pd.Index:

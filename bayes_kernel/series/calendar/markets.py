@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_kernel.errors import SettingError
 
 _YEARS_SEEN = 3
+_NEVER = np.iinfo(np.int64).max
 # A market fits if the series lacks at least this many of its holidays, and this share of them.
 _FEWEST_HOLIDAYS, _SHARE_KEPT = 3, 0.8
 # Its holidays must also be this share of all the days that the series lacks.
@@ -70,18 +71,18 @@ def markets_of(index: pd.DatetimeIndex, calendar: str) -> Markets:
 
 
 def _are_holidays(market: str, dates: np.ndarray, years: range) -> np.ndarray:
-    holidays = np.concatenate([_holidays(market, year) for year in years])
-    return np.isin(dates.view(np.int64), holidays.view(np.int64))
+    holidays, days = _holidays_in(market, years)[0], dates.view(np.int64)
+    return holidays[holidays.searchsorted(days)] == days
 
 
 def _mistakes(market: str, dates: np.ndarray, years: np.ndarray, absent: np.ndarray) -> float:
     """For each day that the series lacks, over the years that the market's calendar covers."""
     span = range(years[0], years[-1] + 1)
-    covered = np.array([len(_holidays(market, year)) > 0 for year in span])[years - years[0]]
-    closed, absent = _are_holidays(market, dates, span)[covered], absent[covered]
-    needed = _SHARE_KEPT * closed.sum(), _SHARE_EXPLAINED * absent.sum(), _FEWEST_HOLIDAYS
-    fits = (closed & absent).sum() >= max(needed)
-    return (closed != absent).sum() / absent.sum() if fits else np.inf
+    covered = _holidays_in(market, span)[1][years - years[0]]
+    closed, absent = _are_holidays(market, dates, span), absent & covered
+    n_closed, n_absent, n_both = map(np.count_nonzero, (closed, absent, closed & absent))
+    fits = n_both >= max(_SHARE_KEPT * n_closed, _SHARE_EXPLAINED * n_absent, _FEWEST_HOLIDAYS)
+    return (n_closed + n_absent - 2 * n_both) / n_absent if fits else np.inf
 
 
 def _yearly_closures(every: pd.DatetimeIndex, absent: np.ndarray) -> tuple[int, ...]:
@@ -111,9 +112,18 @@ def _codes() -> list[str]:
 
 
 @cache
+def _holidays_in(market: str, years: range) -> tuple[np.ndarray, np.ndarray]:
+    """With an end that no date passes; and whether each year has any."""
+    each = [_holidays(market, year) for year in years]
+    return np.concatenate([*each, [_NEVER]]), np.array([len(days) > 0 for days in each])
+
+
+@cache
 def _holidays(market: str, year: int) -> np.ndarray:
+    """As rising numbers of days."""
     import holidays
 
     # The package warns of the years for which it can only estimate a lunar holiday.
     with warnings.catch_warnings(action="ignore"):
-        return np.array(list(holidays.financial_holidays(market, years=year)), dtype="M8[D]")
+        days = sorted(holidays.financial_holidays(market, years=year))
+    return np.array([day for day in days if day.year == year], "M8[D]").view(np.int64)

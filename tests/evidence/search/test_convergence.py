@@ -6,7 +6,6 @@ import pytest
 import bayes_kernel as bk
 from bayes_kernel.baselines import RBFNetwork, networks
 from bayes_kernel.errors import ConvergenceWarning, DataError
-from bayes_kernel.evidence import level1
 from bayes_kernel.evidence.search import newton
 from bayes_kernel.evidence.systems import conjugate
 from tests.cases import problem_of, wave
@@ -15,10 +14,10 @@ from tests.cases import problem_of, wave
 def test_a_climb_that_is_walled_in_has_not_converged(monkeypatch):
     problem, start, height = problem_of(*wave()), np.zeros(3), newton.height
 
-    def walled(problem, theta):
+    def walled(problem, theta, near=None):
         if np.abs(theta - start).max() > 0.2:
             raise DataError("The kernel matrix cannot be factorised.")
-        return height(problem, theta)
+        return height(problem, theta, near)
 
     assert newton.climb(problem, start).converged
     monkeypatch.setattr(newton, "height", walled)
@@ -40,7 +39,7 @@ def test_a_climb_recovers_from_a_wild_curvature(monkeypatch):
 def test_a_student_mode_that_is_not_reached_is_reported(monkeypatch):
     model = bk.LSSVR(innovations="student").fit(*wave())
     model.point_ = model.point_.replaced(nu=2.5)
-    monkeypatch.setattr(level1, "_MODE_ITERATIONS", 2)
+    monkeypatch.setattr("bayes_kernel.evidence.systems.mode._ITERATIONS", 2)
     with pytest.warns(ConvergenceWarning, match="Student-t"):
         assert not model.update(*wave(seed=1)).diagnostics_["converged"]
 

@@ -37,7 +37,7 @@ def test_the_higher_of_two_peaks_is_found(seed, ripple):
 def test_the_higher_peak_is_found_by_the_approximate_scan(ripple, monkeypatch):
     monkeypatch.setattr("bayes_kernel.evidence.search.scan._UNDIVIDED_ROWS", 120)
     monkeypatch.setattr("bayes_kernel.evidence.search.scan._BLOCK_ROWS", 120)
-    monkeypatch.setattr("bayes_kernel.evidence.search.scan._SKETCH_RANK", 24)
+    monkeypatch.setattr("bayes_kernel.evidence.search.scan._RANK", 24)
     problem = problem_of(*two_scales(400, 1, ripple))
     assert maximise(problem).solution.log_evidence >= grid_maximum(problem, 30) - 1e-6
 

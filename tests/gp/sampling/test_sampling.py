@@ -9,10 +9,12 @@ from bayes_kernel._support.settings import Run
 from bayes_kernel.errors import LimitError, SettingError
 from bayes_kernel.gp import compat
 from bayes_kernel.gp.algebra.exact import ExactDensity
+from bayes_kernel.gp.algebra.noise import NoiseModel
 from bayes_kernel.gp.sampling import posterior as sampling
 from bayes_kernel.gp.sampling import surrogates
 from bayes_kernel.gp.sampling.posterior import sample
 from bayes_kernel.gp.search.optimise import find_map
+from tests.cases import problem_of, wave
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -171,6 +173,37 @@ def test_the_pointwise_terms_belong_to_their_draw(sine):
     )
     # The terms are interpolated, by splines that are refined to 0.01 nats.
     assert own < min(0.01, other / 10)
+
+
+def test_a_small_file_gives_the_same_leave_one_out(simulated, tmp_path):
+    idata, sizes = posterior_of(simulated(n=200, d=1), draws=1000).idata, {}
+    for small in (False, True):
+        compat.write_netcdf(idata, tmp_path / f"{small}.nc", small=small)
+        sizes[small] = (tmp_path / f"{small}.nc").stat().st_size
+    assert sizes[True] < 0.3 * sizes[False]
+    loaded = compat.az.from_netcdf(tmp_path / "True.nc")
+    own, whole = compat.loo(loaded), compat.loo(idata)
+    assert own.elpd == pytest.approx(whole.elpd, abs=1e-3)
+    np.testing.assert_allclose(own.pareto_k, whole.pareto_k, atol=0.1)
+    groups, exact = compat.to_groups(loaded), compat.to_groups(idata)
+    assert groups["posterior"].equals(exact["posterior"])
+    draws = exact["posterior_predictive"]["y"]
+    gaps = np.abs(groups["posterior_predictive"]["y"] - draws) / draws.std(["chain", "draw"])
+    assert gaps.max() < 0.04
+
+
+def test_chains_in_other_processes_give_the_same_draws(monkeypatch):
+    monkeypatch.setattr(sampling, "_MANY_STEPS", 0)
+    monkeypatch.setattr(sampling, "_FEW_ROWS", 0)
+    problem = problem_of(*wave(), student=True)
+    surrogate = sampling.VaryingNoise(NoiseModel(problem), problem.theta(find_map(problem).point))
+    surrogate.refine(0.1)
+    target, run = sampling.SurrogateTarget(surrogate), Run(draws=20, tune=20, chains=2, cores=1)
+    alone = sampling._surrogate_chains(problem, target, run)
+    monkeypatch.setattr(sampling, "run_nuts", lambda *_: pytest.fail("it stayed in this process"))
+    apart = sampling._surrogate_chains(problem, target, replace(run, cores=2))
+    np.testing.assert_array_equal(apart.theta, alone.theta)
+    assert np.abs(apart.theta[0] - apart.theta[1]).max() > 0.1
 
 
 def test_arviz_reads_the_result_and_its_file(sine, stated, tmp_path):

@@ -1,20 +1,13 @@
-import io
-import sys
-
 import pytest
 
 import bayes_kernel as bk
+from bayes_kernel._support import progress
 from bayes_kernel.errors import SlowRouteWarning
 from bayes_kernel.gp.sampling import posterior, waiting
 from tests.cases import wave
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_kernel.errors.SamplingWarning")
 SHORT = {"inference": "nuts", "draws": 12, "tune": 18, "chains": 2, "random_state": 0}
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
 
 
 @pytest.mark.filterwarnings("error::bayes_kernel.errors.SlowRouteWarning")
@@ -27,14 +20,11 @@ def test_a_slow_route_is_announced_before_it_starts(monkeypatch):
 
 
 @pytest.mark.filterwarnings("error::bayes_kernel.errors.SlowRouteWarning")
-@pytest.mark.parametrize(
-    ("sampler", "stream"), [("nutpie", Terminal), ("pymc", Terminal), ("nutpie", io.StringIO)]
-)
-def test_a_slow_route_that_was_asked_for_counts_its_draws_in_a_terminal_only(
-    monkeypatch, sampler, stream
-):
+@pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
+@pytest.mark.parametrize(("surrogate", "label"), [(False, "Exact NUTS"), (True, "NUTS")])
+def test_a_route_that_was_asked_for_counts_its_draws(monkeypatch, sampler, surrogate, label):
+    rows, make = [], progress._Row
     monkeypatch.setattr(waiting, "_LONG_SECONDS", 0.1)
-    monkeypatch.setattr(sys, "stderr", stream())
-    bk.LSSVR(surrogate=False, sampler=sampler, **SHORT).fit(*wave(20))
-    shown = sys.stderr.getvalue()
-    assert ("Exact NUTS" in shown and "60/60" in shown) if stream is Terminal else not shown
+    monkeypatch.setattr(progress, "_Row", lambda *given: rows.append(make(*given)) or rows[-1])
+    bk.LSSVR(surrogate=surrogate, sampler=sampler, **SHORT).fit(*wave(20))
+    assert {(row.done, row.total) for row in rows if row.description == label} == {(60, 60)}

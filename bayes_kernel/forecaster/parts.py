@@ -43,7 +43,8 @@ def _given_estimator(forecaster: Any, volatility: str) -> Any:
         raise SettingError(f"volatility={volatility!r} contradicts the estimator. Leave it out.")
     for name, default in _ESTIMATOR_DEFAULTS.items():
         silent = default, _EARLIER_DEFAULTS.get(name, default)
-        if getattr(forecaster, name) not in (*silent, getattr(core, name, default)):
+        own = getattr(core, name, default)
+        if getattr(forecaster, name) not in (*silent, "exact" if own is None else own):
             raise SettingError(f"With estimator given, set {name} on the estimator instead.")
     unseeded = {
         name: forecaster.random_state

@@ -43,7 +43,7 @@ def solved(
         step = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
         moving = (np.abs(below - wanted) > tolerance[open_]) & (step != x) & (newton != x)
         guess[open_[moving]] = step[moving]
-        moving &= (step != newton) | (np.abs(step - x) > short[open_])
+        moving &= (step != newton) | (np.abs(step - x) > short[open_]) | (np.abs(excess) > 0.005)
         if not moving.any():
             break
         open_, low, high = open_[moving], low[moving], high[moving]
@@ -144,7 +144,9 @@ class _Mixture:
         each = self._centres + self._scales * own[:, None]
         mean = self._weights @ self._centres
         sd = np.sqrt(self._weights @ (self._scales**2 + (self._centres - mean) ** 2))
-        bracket, short = (each.min(axis=1), each.max(axis=1)), np.full(len(own), _SHORT * sd)
+        bracket = each.min(axis=1), each.max(axis=1)
+        # A few wild paths can make up nearly all of the sd.
+        short = np.full(len(own), _SHORT * min(sd, 5 / self._heights.sum()))
         return solved(self._evaluate, probabilities, mean + sd * own, bracket, short)
 
     def _evaluate(self, x: Array, _: Array) -> tuple[Array, Array]:

@@ -48,6 +48,16 @@ def test_the_table_inverts_to_the_laws_own_quantiles(law):
     np.testing.assert_allclose(found, law.quantile(wanted), rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.parametrize(("wild", "spread"), [(3e4, 0.0), (3e5, 0.0), (0.0, 4.0)])
+def test_wild_paths_do_not_stop_the_search_early(wild, spread):
+    rng = np.random.default_rng(0)
+    means, noise = 3 * rng.normal(size=(1000, 1)), np.exp(spread * rng.normal(size=(1000, 1)))
+    means[0] += wild
+    found = Predictive(means, 0.0, noise, 4.0).quantile(PROBABILITIES)
+    below = stats.t.cdf((found.T - means) / np.sqrt(noise / 2), 4).mean(axis=0)
+    np.testing.assert_allclose(below, PROBABILITIES, rtol=1e-4)
+
+
 def test_skewed_draws_follow_their_law():
     draws = SkewStudentT(6.0, -0.3).draw(np.random.default_rng(0), (100_000,))
     assert stats.kstest(draws, LAWS[SkewStudentT(6.0, -0.3)]).pvalue > 0.01

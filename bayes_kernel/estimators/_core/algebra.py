@@ -26,6 +26,6 @@ def algebra_report(solution: Solution) -> dict[str, Any]:
             f"landmarks leave an error of about {error:.2g} noise sds in the fitted values. "
             "Train on fewer rows, or give a rank, under which the bands allow for what is missed.",
             ApproximationWarning,
-            stacklevel=6,
+            stacklevel=7,
         )
     return {"algebra": "low rank", "rank": len(chosen), "algebra_error": error}

@@ -1,7 +1,8 @@
 """What the LS-SVM estimators share, once their problem is stated."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -37,6 +38,13 @@ from bayes_kernel.problem import Hyperparameters, Problem
 from bayes_kernel.series.ties import tied_share, warn_of_ties
 
 
+@contextmanager
+def _working(description: str) -> Iterator[None]:
+    """One decorator for both, since the warnings' `stacklevel` counts each."""
+    with bar(description), one_thread_pool():
+        yield
+
+
 class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
     """`problem_` is what the hyperparameters were inferred from, and `point_` its MAP point."""
 
@@ -67,8 +75,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         for name in ("dual_coef_", "intercept_", "point_", "problem_", "status_", "idata_"):
             self.__dict__.pop(name, None)
 
-    @bar("Fitting")
-    @one_thread_pool()
+    @_working("Fitting")
     def _infer(self, problem: Problem, rows: Rows, level1: Problem | None = None) -> None:
         require_room(problem)
         inferred = infer(problem, self)
@@ -93,8 +100,7 @@ class KernelRegressor(ShowsSummary, RegressorMixin, BaseEstimator):
         if level1 is None:
             self._cache["groups"] = inferred.solved
 
-    @bar("Solving level 1")
-    @one_thread_pool()
+    @_working("Solving level 1")
     def _solve_level1(self, problem: Problem | None, rows: Rows) -> None:
         if problem is None:
             solution = self._cache["inferred"]

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bayes_kernel._support import limits
-from bayes_kernel._support.arrays import Array, resampled
+from bayes_kernel._support.arrays import Array, resampled, spread_rows
 from bayes_kernel.evidence.noise import noise_variance
 from bayes_kernel.evidence.systems.fixed_size import FixedSizeSystem
 from bayes_kernel.evidence.systems.protocol import System
 from bayes_kernel.kernels.covariance import Covariance
-from bayes_kernel.problem import Hyperparameters, Problem
+from bayes_kernel.problem import LANDMARK_JITTER, Hyperparameters, Problem
 
 # Beyond this share of the rows, the exact algebra costs less.
 _GREATEST_SHARE = 0.3
@@ -25,10 +25,10 @@ _MOST_FEATURES, _MOST_ELEMENTS = 2048, 1 << 26
 # These cost next to nothing, and keep the slopes right where the whole kernel is faint.
 _FEWEST_FEATURES = 16
 # Fewer than these must beat the tolerance, since a small error moves a peak far along a ridge.
-_CHEAP_FEATURES = 80
+_CHEAP_FEATURES = 150
 # Of the tolerance. That estimate is of the worst place, and is several times too high.
 _OUTER_MULTIPLE = 15.0
-_LONG_ROWS = 3000
+_LONG_ROWS, _JITTER_ROWS = 3000, 200
 _FIRST_ROUND, _LARGEST_ROUND = 12, 128
 # A pivot is refused below this share of its prior variance, or of the best pivot of its round.
 _ROUNDING, _REDUNDANT = 1e-8, 3e-3
@@ -135,7 +135,22 @@ def choose(problem: Problem, point: Hyperparameters) -> Choice:
     if has_fallback and not serves:
         return Choice(exact)
     last = last or Sketch.of_nothing(n)
-    return Choice(problem.through(problem.X[last.pivots]), last.missed, last.error)
+    blurred = _lost_to_jitter(last, weights)
+    if has_fallback and blurred > allowed / 2:
+        return Choice(exact)
+    low_rank = problem.through(problem.X[last.pivots])
+    return Choice(low_rank, last.missed + blurred, last.error + blurred)
+
+
+def _lost_to_jitter(sketch: Sketch, weights: Array) -> float:
+    """The trace that the landmarks' jitter takes, to first order. Only a vast γ makes it count."""
+    own, n = sketch.features[:, sketch.pivots], len(weights)
+    if not own.any():
+        return 0.0
+    jitter = LANDMARK_JITTER * np.mean((own**2).sum(axis=0) / weights[sketch.pivots])
+    sample = sketch.features[:, spread_rows(n, _JITTER_ROWS)]
+    shares = lapack.dtrtri(np.triu(own))[0] @ sample
+    return float(jitter * n * np.mean(weights[sketch.pivots] @ shares**2))
 
 
 def _rank_needed(before: Sketch, after: Sketch, allowed: float) -> float:

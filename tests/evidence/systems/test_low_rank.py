@@ -58,6 +58,19 @@ def test_a_rough_signal_falls_back_to_the_exact_algebra():
     np.testing.assert_allclose(model.predict(NEW), by_dense_algebra(model, X, y).mean, atol=1e-7)
 
 
+@pytest.mark.filterwarnings("error::bayes_kernel.errors.ApproximationWarning")
+@pytest.mark.parametrize(
+    ("kernel", "noise", "first"), [("poly", 1e-4, 0.0), ("linear", 1e-4, 0.0), ("poly", 0.2, 1e4)]
+)
+def test_the_landmarks_jitter_does_not_widen_the_bands(kernel, noise, first):
+    rng = np.random.default_rng(0)
+    rows = rng.uniform(-3, 3, (600, 2))
+    y = rows[:, 0] ** (1 + (kernel == "poly")) + noise * rng.normal(size=600)
+    rows[0] += first
+    fits = (bk.LSSVR(kernel, rank=rank).fit(rows, y) for rank in ("auto", "exact"))
+    assert_near(*(model.predict_dist(NEW) for model in fits))
+
+
 def test_the_default_forecaster_agrees_with_the_exact_one():
     prices = garch_prices(900, dof=5, slope=0.1)[0]
     chosen, exact = (bk.Forecaster(rank=rank).fit(prices[:800]) for rank in ("auto", "exact"))
@@ -124,6 +137,7 @@ def test_more_rows_than_the_exact_algebra_can_hold_need_no_option():
 def test_a_rank_that_cannot_be_afforded_is_warned_of(monkeypatch):
     monkeypatch.setattr(limits, "MAX_EXACT_ROWS", 600)
     monkeypatch.setattr(low_rank, "_MOST_FEATURES", 24)
-    with pytest.warns(ApproximationWarning, match="24 landmarks leave an error"):
+    with pytest.warns(ApproximationWarning, match="24 landmarks leave an error") as caught:
         model = bk.LSSVR().fit(X, np.sin(4 * X[:, 0]) + Y)
+    assert {warning.filename for warning in caught} == {__file__}
     assert model.diagnostics_["algebra_error"] > 0.01

@@ -165,8 +165,8 @@ def command(checkout: Path) -> Callable[[], str]:
 
 
 def demo(release: Path | None) -> None:
-    runs = [measure("bayes-kernel forecast", command, Path(bk.__file__).parents[1])]
-    runs += [measure("the release", command, release.resolve())] if release else []
+    runs = [measure("bayes-kernel forecast", command, Path(bk.__file__).parents[1], repeats=2)]
+    runs += [measure("the release", command, release.resolve(), repeats=2)] if release else []
     print_table("the command", [*runs, peer := _scikit_learn("weak")])
     print_target("times scikit-learn", runs[0].median / peer.median, at_most=4)
     if release:

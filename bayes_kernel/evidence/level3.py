@@ -7,11 +7,12 @@ import numpy as np
 
 from bayes_kernel._support.threads import one_thread_pool
 from bayes_kernel.evidence import level2
-from bayes_kernel.evidence.level1 import Solution
+from bayes_kernel.evidence.level1 import Solution, solve
 from bayes_kernel.evidence.search import scan
 from bayes_kernel.evidence.search.line import summit
 from bayes_kernel.evidence.search.newton import Peak, climb, height, measure
 from bayes_kernel.evidence.search.starts import point_at, starting_points
+from bayes_kernel.evidence.systems.low_rank import is_long
 from bayes_kernel.evidence.systems.spectrum import spectrum
 from bayes_kernel.problem import Problem
 from bayes_kernel.problem.defaults import middling
@@ -27,6 +28,8 @@ _ROUGH, _ERRORS = 8.0, 2.0
 _RIPPLE = 0.01
 # In noise sds: the length of a difference of fitted values that is none.
 _SAME_FIT = 0.05
+# The length of fitted values below which a peak is finished to a share of the tolerance.
+_CLEAR_SIGNAL, _FINEST_SHARE = 2.0, 0.03
 
 
 @one_thread_pool()
@@ -83,9 +86,17 @@ def _might_beat(peak: Peak, best: Peak) -> bool:
 
 
 def _finished(problem: Problem, peak: Peak) -> Peak:
-    if peak.solution.chosen_landmarks is not None:
+    rough = peak.solution
+    if rough.chosen_landmarks is None:
+        return replace(peak, solution=replace(rough, problem=problem))
+    # The fainter the signal, the flatter its peak, and the further a given error moves it.
+    fitted, weights = problem.y - rough.residuals, 1 / rough.working_variance
+    signal = np.sqrt(weights @ (fitted - np.average(fitted, weights=weights)) ** 2)
+    if is_long(problem) or signal >= _CLEAR_SIGNAL:
         return climb(problem, peak.theta)
-    return replace(peak, solution=replace(peak.solution, problem=problem))
+    share = max(signal / _CLEAR_SIGNAL, _FINEST_SHARE)
+    top = climb(replace(problem, tolerance=share * problem.tolerance), peak.theta)
+    return replace(top, solution=solve(problem, top.solution.point, near=top.solution))
 
 
 def _higher(best: Peak, rival: Peak) -> Peak:

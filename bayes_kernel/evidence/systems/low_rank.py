@@ -25,7 +25,7 @@ _MOST_FEATURES, _MOST_ELEMENTS = 2048, 1 << 26
 # These cost next to nothing, and keep the slopes right where the whole kernel is faint.
 _FEWEST_FEATURES = 16
 # Fewer than these must beat the tolerance, since a small error moves a peak far along a ridge.
-_CHEAP_FEATURES = 150
+_CHEAP_FEATURES = 80
 # Of the tolerance. That estimate is of the worst place, and is several times too high.
 _OUTER_MULTIPLE = 15.0
 _LONG_ROWS, _JITTER_ROWS = 3000, 200

@@ -58,8 +58,9 @@ def steps_a_year(dates: pd.DatetimeIndex) -> float:
 
 
 def _usual_step(index: pd.DatetimeIndex) -> pd.Timedelta:
-    gaps = np.sort(np.diff(index[-_RECENT:].values))
-    return pd.Timedelta(gaps[(len(gaps) - 1) // 2]) if len(gaps) else _DAY
+    recent = index[-_RECENT:]
+    gaps = (recent[1:] - recent[:-1]).sort_values()
+    return gaps[(len(gaps) - 1) // 2] if len(gaps) else _DAY
 
 
 def _counted_on(index: pd.Index, count: int) -> pd.Index:

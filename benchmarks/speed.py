@@ -42,8 +42,8 @@ def unit_of_cost(X: Array, y: Array) -> Callable[[], str]:
     return factor_and_invert
 
 
-def ours(X: Array, y: Array, inference: str) -> Callable[[], Any]:
-    model = bk.LSSVR(inference=inference, random_state=0)
+def ours(X: Array, y: Array, inference: str, rank: str = "exact") -> Callable[[], Any]:
+    model = bk.LSSVR(inference=inference, rank=rank, random_state=0)
     if inference != "evidence":
         # Neither side pays for importing PyMC; both pay for compilation.
         import_module("pymc")

@@ -109,9 +109,14 @@ def _problem(name: str) -> tuple[Any, Any]:
 
 def regressions() -> None:
     for name in ("strong", "tbill", "weak"):
-        own = measure(f"LSSVR, {name}", speed.ours, *_problem(name), "evidence", repeats=5)
+        own = measure(f"LSSVR, {name}", speed.ours, *_problem(name), "evidence", "auto", repeats=5)
         print_table(f"1,663 rows, {name}", [own, peer := _scikit_learn(name)])
         print_target("times faster than scikit-learn", peer.median / own.median, at_least=7)
+
+
+def fixed_size(n_rows: int) -> Callable[[], str]:
+    (X, y), model = scale.smooth(n_rows), bk.LSSVR(rank=256)
+    return lambda: f"σ = {model.fit(X, y).sigma_:.3g}, noise sd {model.zeta_**-0.5:.4f}"
 
 
 def nystroem_and_ridge(n_rows: int) -> Callable[[], str]:
@@ -125,7 +130,7 @@ def nystroem_and_ridge(n_rows: int) -> Callable[[], str]:
 
 
 def million() -> None:
-    own = measure("rank=256", scale.fixed_size, 1_000_000, repeats=1)
+    own = measure("rank=256", fixed_size, 1_000_000, repeats=1)
     peer = measure("Nystroem and Ridge", nystroem_and_ridge, 1_000_000)
     print_table("a million rows", [own, peer])
     print_target("times Nystroem and Ridge", own.median / peer.median, at_most=4)
@@ -190,7 +195,7 @@ def whole_panel(ours: bool) -> Callable[[], int]:
     warnings.simplefilter("ignore")
     panel = _windows(PANEL_SERIES)
     if ours:
-        return lambda: len(bk.fit_panel(bk.Forecaster(), panel, n_jobs=-1).models)
+        return lambda: len(bk.evaluation.fit_panel(bk.Forecaster(), panel, n_jobs=-1).models)
     return lambda: len(joblib.Parallel(-1)(map(joblib.delayed(_arch_volatility), panel.values())))
 
 
@@ -199,7 +204,7 @@ def gap_under_dask() -> Callable[[], float]:
     from distributed import Client
 
     def sds() -> np.ndarray:
-        fitted = bk.fit_panel(bk.Forecaster(), _windows(DASK_SERIES), n_jobs=-1)
+        fitted = bk.evaluation.fit_panel(bk.Forecaster(), _windows(DASK_SERIES), n_jobs=-1)
         return np.array([model.predict_dist().sd for model in fitted.models.values()])
 
     def gap() -> float:

@@ -41,6 +41,13 @@ def measure(
         return Measurement(name, *pool.submit(_timed, prepare, arguments, repeats).result())
 
 
+def measure_here(
+    name: str, prepare: Callable[..., Callable[[], Any]], *arguments: Any
+) -> Measurement:
+    """Once, in this process, for a task whose idle workers would keep another from ending."""
+    return Measurement(name, *_timed(prepare, arguments, 1))
+
+
 def measure_cold(
     name: str, prepare: Callable[..., Callable[[], Any]], *arguments: Any, repeats: int = 3
 ) -> Measurement:

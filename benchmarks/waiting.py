@@ -218,9 +218,13 @@ def gap_under_dask() -> Callable[[], float]:
 
 
 def panels() -> None:
-    own = measure("fit_panel", whole_panel, True, repeats=1)
-    peer = measure("arch", whole_panel, False, repeats=1)
-    dask = measure("Dask against processes", gap_under_dask, repeats=1)
+    from joblib.externals.loky import get_reusable_executor
+
+    own = harness.measure_here("fit_panel", whole_panel, True)
+    # The peer pays for starting its workers too.
+    get_reusable_executor().shutdown()
+    peer = harness.measure_here("arch", whole_panel, False)
+    dask = harness.measure_here("Dask against processes", gap_under_dask)
     print_table(f"{PANEL_SERIES} series of {PANEL_DAYS} days, on every core", [own, peer, dask])
     print_target("times arch", own.median / peer.median, at_most=15)
     print_target("largest relative gap of the sds under Dask", dask.result, at_most=1e-12)

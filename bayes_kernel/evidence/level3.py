@@ -53,10 +53,7 @@ def _with_one_width(problem: Problem) -> Peak:
     rough = replace(problem, tolerance=_ROUGH * problem.tolerance)
     peaks: list[Peak] = []
     for start in starting_points(problem):
-        best = peaks[0] if peaks else None
-        # With a noise model and a strong signal, a slow start says little about the summit.
-        patient = not best or (not problem.is_plain and best.solution.d_eff > 0.05 * len(problem.y))
-        to_beat = -np.inf if patient or not best else _at_least(best)
+        to_beat = _to_beat(peaks[0]) if peaks else -np.inf
         peaks = _contenders([*peaks, climb(rough, start, to_beat, roughly=True)])
     best = peaks[0]
     mu, sigma = (problem.variables.get(name) for name in ("mu", "sigma"))
@@ -66,6 +63,13 @@ def _with_one_width(problem: Problem) -> Peak:
         start[sigma.where] = problem.reach("sigma")[1]
         peaks = _contenders([*peaks, climb(rough, start, roughly=True)])
     return reduce(_higher, (_finished(problem, peak) for peak in peaks))
+
+
+def _to_beat(best: Peak) -> float:
+    """With a noise model and a strong signal, a slow start says little about the summit."""
+    problem = best.solution.problem
+    patient = not problem.is_plain and best.solution.d_eff > 0.05 * len(problem.y)
+    return -np.inf if patient else _at_least(best)
 
 
 def _at_least(peak: Peak) -> float:

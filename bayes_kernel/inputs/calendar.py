@@ -34,7 +34,7 @@ class InAdvance(Recipe):
         for date, row in rows.iterrows():
             if row.isna().any():
                 raise self._unknown(date)
-            yield np.tile(row.to_numpy(), (paths.count, 1))
+            yield paths.each_from(np.atleast_2d(row.to_numpy()))
 
     def _on(self, history: History, dates: pd.Index) -> pd.DataFrame:
         raise NotImplementedError

@@ -94,7 +94,7 @@ class OfShocks(NoiseRecipe):
         rose, it raises it at every step. So the shocks that are fed back are damped, all by one
         factor, whenever their mean variance would pass a ceiling that starts at today's."""
         shocks = self.shocks_
-        states = np.tile(self._states(shocks.each(history.values.to_numpy()))[-1], (paths.count, 1))
+        states = paths.each_from(self._states(shocks.each(history.values.to_numpy())))
         while True:
             yield self._columns(states)
             variance = float(paths.noise_variances.mean()) / shocks.scale**2

@@ -155,9 +155,8 @@ class _Basis:
     def at(self, x: float) -> tuple[slice, Array]:
         """Those that are not zero at x, and their values above their derivatives."""
         k = max(bisect(self._edges, x) - 1, 0)
-        return slice(k, k + len(self._powers)), (x - self._edges[k]) ** self._powers @ self._pieces[
-            k
-        ]
+        values = (x - self._edges[k]) ** self._powers @ self._pieces[k]
+        return slice(k, k + len(self._powers)), values
 
 
 def _spline(nodes: Array, values: Array, degree: int = _DEGREE) -> NdBSpline:

@@ -69,6 +69,14 @@ class JumpWarning(BayesKernelWarning):
     """A series has a jump that looks like a split or a bad tick."""
 
 
+class CalendarWarning(BayesKernelWarning):
+    """The dates have a hole or uneven steps, or a market's holidays are not known."""
+
+
+class BarWarning(BayesKernelWarning):
+    """A high, a low or a measure is impossible, frozen or mis-scaled, and was set aside."""
+
+
 class ConstantInputWarning(BayesKernelWarning):
     """An input did not vary in training, so its effect is unknown and it is ignored."""
 

@@ -289,16 +289,13 @@ class BaseForecaster(BaseEstimator):
         return self._ahead(history, cutoffs, 1)
 
     def _ahead(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
-        outlooks = self._outlooks(history, cutoffs, horizon)
+        outlooks = (self._outlook(known, horizon) for known in _heads(history, cutoffs))
         return Predictive.concatenate([outlook.steps[-1] for outlook in outlooks])
 
     def _totals(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
-        outlooks = self._outlooks(history, cutoffs, horizon)
+        """By the paths of `risk`, so that a backtest judges the number that a user is given."""
+        outlooks = (self._losses(known, horizon) for known in _heads(history, cutoffs))
         return Predictive.concatenate([outlook.totals[-1] for outlook in outlooks])
-
-    def _outlooks(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Outlook]:
-        for cutoff in tracked("Forecasts", cutoffs):
-            yield self._outlook(history.head(cutoff + 1), horizon)
 
     def _last_steps(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
         if horizon == 1:
@@ -396,6 +393,10 @@ class BaseForecaster(BaseEstimator):
         table = pd.DataFrame(columns, index=ahead.dates)
         table.attrs = {"held_paths": outlook.held_paths, "calendar": ahead.market}
         return table
+
+
+def _heads(history: History, cutoffs: Array) -> Iterator[History]:
+    return (history.head(cutoff + 1) for cutoff in tracked("Forecasts", cutoffs))
 
 
 def _checked_window(window: int | None) -> int | None:

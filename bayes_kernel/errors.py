@@ -123,3 +123,14 @@ class MissingInputWarning(BayesKernelWarning):
 
 class LookAheadWarning(BayesKernelWarning):
     """A backtest scores dates that a learned prior has seen."""
+
+
+class Doubt(str):
+    """A sentence for a result's `doubts_`, with the class of the warning that gives it."""
+
+    category: type[BayesKernelWarning]
+
+    def __new__(cls, text: str, category: type[BayesKernelWarning] = BayesKernelWarning) -> "Doubt":
+        doubt = super().__new__(cls, text)
+        doubt.category = category
+        return doubt

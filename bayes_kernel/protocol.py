@@ -15,7 +15,7 @@ from bayes_kernel._support import limits
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.progress import tracked
 from bayes_kernel._support.settings import whole_number
-from bayes_kernel.errors import DataError, MissingInputWarning, SettingError
+from bayes_kernel.errors import DataError, Doubt, MissingInputWarning, SettingError
 from bayes_kernel.inputs.simulation import Outlook
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.calendar import future
@@ -265,8 +265,9 @@ class BaseForecaster(BaseEstimator):
         """Warn of those faults, and list them."""
         doubts = tuple(self._input_faults(history, first))
         for doubt in doubts:
-            warnings.warn(doubt, MissingInputWarning, stacklevel=3)
-        return doubts
+            category = doubt.category if isinstance(doubt, Doubt) else MissingInputWarning
+            warnings.warn(doubt, category, stacklevel=3)
+        return tuple(map(str, doubts))
 
     def _first_new_row(self, history: History) -> int:
         return min(len(self.history_), len(history) - 1)

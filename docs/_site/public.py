@@ -12,6 +12,7 @@ from typing import Any
 PAGES = Path(__file__).parents[1] / "reference" / "api"
 # Names without an underscore that serve only the rest of the package, by their module or class.
 INTERNAL = {
+    "bayes_kernel.errors": "Doubt",
     "bayes_kernel.series.cointegration": "checked_significance",
     "Backtest": "history scheme outcomes",
     "CrossCheck": "of",

@@ -4,7 +4,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,16 @@ def checked_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise FileError(f"A file's path is needed here, not this {type(path).__name__}.")
     return Path(os.path.expanduser(path))
+
+
+def is_among(path: PathLike, others: Iterable[PathLike | None]) -> bool:
+    """Whether `path` is one of these files, by any link or spelling."""
+    real = os.path.realpath(checked_path(path))
+    for other in (os.path.realpath(checked_path(o)) for o in others if o is not None):
+        with suppress(OSError):
+            if real == other or os.path.samefile(real, other):
+                return True
+    return False
 
 
 @contextmanager

@@ -112,7 +112,7 @@ def backtest(
         count_or_none("refit", refit, "never"),
     )
     steps = checked_horizon(horizon, 1, model.transform, bool(source.exog))
-    output = Output(out, _FILES)
+    output = Output(out, _FILES, [source.file, flags.prior_file])
     data = source.load(reading, terminal)
 
     def models(data: Data) -> dict[str, Any]:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from bayes_kernel.report.analysis import Analysis
 
-_FILES = ("report.html", "forecast.csv", "summary.json", "posterior.nc")
+_FILES = ("report.html", "forecast.csv", "summary.json")
 _FITTING = {
     "evidence": "Fitting the model",
     "integrated": "Fitting the model, and averaging over its hyperparameters",
@@ -73,7 +73,7 @@ def forecast(
 
     model, rows = flags.forecaster(inference or "nuts"), count_or_none("window", window, "all")
     steps = checked_horizon(horizon, DEFAULT_HORIZON, model.transform, bool(source.exog))
-    output = Output(out, _FILES)
+    output = Output(out, _FILES, [source.file, flags.prior_file], ["posterior.nc"])
     data = source.load(reading, terminal)
     inference = inference or ("evidence" if isinstance(data, Panel) else "nuts")
 

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -23,6 +24,7 @@ ROUTES = (
     "integrated averages over them. map and nuts do the same two things in PyMC."
 )
 Inference = Annotated[str, Option(metavar="ROUTE", help=ROUTES)]
+_PRIORS = {"auto": "auto", "none": None}
 
 
 @dataclass(frozen=True)
@@ -117,11 +119,14 @@ class ModelFlags:
         warnings.warn(f"--draws has no effect under {cause}.", BayesKernelWarning, stacklevel=2)
         return model
 
+    @property
+    def prior_file(self) -> Path | None:
+        return None if self.noise_prior in _PRIORS else Path(self.noise_prior)
+
     def _prior(self) -> Any:
         from bayes_kernel.storage import load
 
-        named = {"auto": "auto", "none": None}
-        return named[self.noise_prior] if self.noise_prior in named else load(self.noise_prior)
+        return _PRIORS[self.noise_prior] if self.prior_file is None else load(self.prior_file)
 
 
 def _rank(given: str) -> int | str:

@@ -42,10 +42,16 @@ def run(
     from bayes_kernel._support.files import write_csv
     from bayes_kernel.report.pages.study import study_page, study_tables
     from bayes_kernel.spec import load_spec, run_spec
+    from bayes_kernel.spec.schema import ForecastProtocol
 
     spec = load_spec(file)
-    names = ["report.html", *(f"{name}.csv" for name in _TABLES)]
-    output = Output(Path("out", file.stem) if out is None else out, names)
+    main = "forecast.csv" if isinstance(spec.protocol, ForecastProtocol) else "predictions.csv"
+    output = Output(
+        Path("out", file.stem) if out is None else out,
+        ["report.html", main],
+        [file, data, spec.data_file],
+        [f"{name}.csv" for name in _TABLES],
+    )
     study = run_spec(spec, data, step=terminal.step)
     with output.replacing() as folder, terminal.step("Scoring, and writing the report"):
         for name, table in study.tables().items():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayes_kernel._support.files import PathLike, checked_path, naming_failures
+from bayes_kernel._support.files import PathLike, naming_failures
 from bayes_kernel.errors import BayesKernelError, DataError, FileError, SettingError
 from bayes_kernel.evaluation.engine.display import date_span
 from bayes_kernel.evaluation.engine.plans import bound
@@ -58,8 +58,7 @@ def _read(path: PathLike, data: Data) -> Reading:
 
 
 def _own_file(spec: Spec) -> PathLike:
-    data = spec.document.data
-    path = None if data.file is None else spec.path.parent / checked_path(data.file)
+    data, path = spec.document.data, spec.data_file
     with naming_failures("read", path or spec.path):
         if path is not None and path.exists():
             return path

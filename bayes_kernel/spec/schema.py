@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from bayes_kernel._support.files import checked_path
 from bayes_kernel.evaluation.engine.plans import THRESHOLD_ROWS
 from bayes_kernel.evaluation.studies.study import Printed, View
 from bayes_kernel.series.reading.options import Options
@@ -155,3 +156,8 @@ class Spec:
     models: dict[str, Model]
     cases: dict[str, Case]
     sweeps: list[Sweep]
+
+    @property
+    def data_file(self) -> Path | None:
+        file = self.document.data.file
+        return None if file is None else self.path.parent / checked_path(file)

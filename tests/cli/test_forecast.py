@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import bayes_kernel as bk
+from bayes_kernel.cli.output import RECORD, Output
 from bayes_kernel.estimators._core.summary import meaning
 from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.inputs import Measure, Range
@@ -30,14 +31,15 @@ def summary_in(folder):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != RECORD}
 
 
 @pytest.fixture
 def earlier(out):
-    out.mkdir()
-    for name in ("report.html", "forecast.csv", "summary.json", "posterior.nc", "mine.txt"):
-        (out / name).write_text(f"the earlier {name}")
+    names = "report.html", "forecast.csv", "summary.json", "posterior.nc"
+    with Output(out, names, []).replacing() as folder:
+        for name in (*names, "mine.txt"):
+            (folder / name).write_text(f"the earlier {name}")
     return contents(out)
 
 

@@ -66,7 +66,7 @@ def test_a_study_prints_and_writes_its_tables_and_a_later_run_replaces_them(
 
     status, said, _ = run(write(protocol='kind = "forecast"\nhorizon = 2'))
     assert status == 0 and "2020-12-08" in said
-    assert {path.name for path in out.iterdir()} == {"report.html", "forecast.csv", "fits.csv"}
+    assert {path.name for path in out.glob("[!.]*")} == {"report.html", "forecast.csv", "fits.csv"}
 
 
 def test_a_mistake_exits_2_with_one_message_and_writes_nothing(write, run, tmp_path):

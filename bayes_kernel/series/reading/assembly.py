@@ -84,7 +84,7 @@ def assembled(
         raise DataError(next(iter((faulty | text).values()), empty))
     _drop("unreadable", faulty, remarks)
     dropped, notes, doubts = map(tuple, (remarks.dropped, remarks.notes, remarks.doubts))
-    return Reading(frame, source, dropped, notes, doubts, text, faulty, fields)
+    return Reading(frame, source, dropped, notes, doubts, text, faulty, fields, remarks.dayfirst)
 
 
 def _drop(kind: str, names: dict[str, str], remarks: Remarks) -> None:

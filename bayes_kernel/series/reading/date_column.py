@@ -10,12 +10,12 @@ from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.series.reading import options as hints
 from bayes_kernel.series.reading.date_spellings import date_spelling
 from bayes_kernel.series.reading.dates import formatted_dates
-from bayes_kernel.series.reading.epochs import PACKED, unix_rows, with_full_years
+from bayes_kernel.series.reading.epochs import PACKED, unix_rows
 from bayes_kernel.series.reading.numbers import is_number
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.shapes import TEXT, Shapes, shape_of
 from bayes_kernel.series.reading.table import Column, Grid, Remarks, folded, listed
-from bayes_kernel.series.reading.vocabulary import date_rank, month_number, words
+from bayes_kernel.series.reading.vocabulary import date_rank, month_number, names_a_period, words
 
 _SAMPLE_ROWS = 2000
 _YEAR = re.compile(r"(1[6-9]|20)\d\d")
@@ -76,7 +76,7 @@ def _merit(grid: Grid, position: int, rows: np.ndarray, options: Options) -> tup
         return None  # the date of a report whose own dates are not understood
     if not plain:
         # "Date" vouches for any number; "10 year" and "Day high" for none.
-        vouched = rank >= 2 or any(date_rank(name) and _is_period(name) for name in names)
+        vouched = rank >= 2 or any(map(names_a_period, names))
         years = position == 0 and all(map(_YEAR.fullmatch, cells)) and _evenly_spaced(cells)
         packed = 2 * sum(bool(PACKED.fullmatch(cell)) for cell in cells) > len(cells)
         unix = position == 0 and _ordered_times(cells)
@@ -88,10 +88,6 @@ def _merit(grid: Grid, position: int, rows: np.ndarray, options: Options) -> tup
         # 93000 under "Time" completes a column of days, even if that holds one day only.
         varies &= not _is_clock(Column("", dates), named=True)
     return int(dated.sum()), varies, plain or rank > 1, rank
-
-
-def _is_period(name: str) -> bool:
-    return len(words(name).split()) == 1 or bool(re.search(r"time|period|unix", name, re.I))
 
 
 def _evenly_spaced(years: list[str]) -> bool:
@@ -192,14 +188,13 @@ def with_date_parts(
     if options.date_format is not None or first is None:
         return dates, others
     parts = {part: c for c in others for part in _PARTS if words(c.name) in _PARTS[part]}
-    if first.family == "month" and (full := with_full_years(dates.cells, "time" in parts)):
-        dates, first = Column(dates.name, full), date_spelling("00000000") or first
     joins: list[tuple[str, Column]] = []
     if first.family == "year" and "month" in parts:
         joins = [("-", parts[part]) for part in ("month", "day") if part in parts]
     elif first.family == "year" and "quarter" in parts:
         joins = [("Q", parts["quarter"])]
     whole_days = first.family in ("iso", "either", "named", "compact", "era") or len(joins) == 2
+    whole_days |= bool(re.fullmatch(r"0{3}|0{5,7}", shape_of(dates.cells[0].as_py())))
     clock = parts.get("time") or next((c for c in others[position : position + 1]), None)
     if whole_days and "hour" not in first.fields and clock and _is_clock(clock, "time" in parts):
         joins.append((" ", clock))

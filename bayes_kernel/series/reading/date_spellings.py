@@ -61,6 +61,8 @@ _FAMILIES = [
         ("year", _YEAR),
         ("compact", rf"(?P<packed>0{{8}}){_TIME}"),
         ("compact", rf"(?P<packed>0{{8}})[t_ ]?{_COMPACT_CLOCK}{_ZONE}"),
+        # A spreadsheet drops the first zeros of 01022024 and 000201.
+        ("cut", r"0{7}|000"),
         ("serial", r"(?P<count>0{5})(?:[.,](?P<fraction>0+))?"),
         ("unix", r"-?0{9,19}(?:\.0+)?"),
     )

@@ -1,6 +1,7 @@
 """A column of dates, read in one format from top to bottom."""
 
 import datetime
+import re
 from collections import defaultdict
 
 import numpy as np
@@ -8,14 +9,15 @@ import pandas as pd
 
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.series.reading import options as hints
+from bayes_kernel.series.reading.compact import spelt_out
 from bayes_kernel.series.reading.date_spellings import DateSpelling, date_spelling
+from bayes_kernel.series.reading.days import days_of, in_order, steps_of
 from bayes_kernel.series.reading.epochs import unix_times
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.shapes import Shapes, whole_numbers
 from bayes_kernel.series.reading.table import Column, Places, Remarks
 
 _PERIODS = ("week", "month", "quarter", "half-year", "year")
-_YEARS = (1000, 2200)
 _MICROSECOND = np.timedelta64(1, "us")
 _SECOND = np.timedelta64(1, "s")
 _DAY = np.timedelta64(1, "D")
@@ -25,7 +27,7 @@ def parsed_dates(
     column: Column, places: Places, options: Options, remarks: Remarks
 ) -> pd.DatetimeIndex:
     if options.date_format is None:
-        text = Shapes(column.cells)
+        text = Shapes(spelt_out(column.cells, column.name, options.dayfirst, remarks))
         if (times := unix_times(text)) is None:
             return _DateColumn(text, places, remarks).index(options.dayfirst).rename(column.name)
         remarks.notes.append("Dates were read as Unix times, in UTC.")
@@ -38,6 +40,8 @@ def parsed_dates(
             f"{cells[row]!r} in {places.name(row)} is not a date of the form "
             f"{options.date_format!r}. Correct it, or {hints.DATE_FORMAT}."
         )
+    if order := re.match(r"[^%]*%([dm])[^%]*%[dm]", options.date_format):
+        remarks.dayfirst = order[1] == "d"
     return dates.rename(column.name)
 
 
@@ -63,7 +67,7 @@ class _DateColumn:
     def _spellings(self) -> list[DateSpelling]:
         spellings = [date_spelling(shape) for shape in self.text.shapes]
         self._refuse(
-            self.text.where([spelling is None for spelling in spellings]),
+            self.text.where([s is None or s.family == "cut" for s in spellings]),
             f"is not a date. Correct it, or pass {hints.DATE_FORMAT}",
         )
         known = [spelling for spelling in spellings if spelling]
@@ -117,7 +121,7 @@ class _DateColumn:
         fields = self.fields
         if self.family == "compact":
             packed = fields["packed"]
-            days = _days(packed // 10_000, packed // 100 % 100, packed % 100)
+            days = days_of(packed // 10_000, packed // 100 % 100, packed % 100)
             if np.isnat(days).mean() < 0.5:
                 return {"year": days}
             first, middle, year = packed // 1_000_000, packed // 10_000 % 100, packed % 10_000
@@ -125,7 +129,7 @@ class _DateColumn:
             first, middle, year = fields["first"], fields["middle"], self._years(fields["year"])
         if self.family not in ("either", "compact"):
             return {"year": self._unambiguous_days(year)}
-        orders = {"day": _days(year, middle, first), "month": _days(year, first, middle)}
+        orders = {"day": days_of(year, middle, first), "month": days_of(year, first, middle)}
         if dayfirst is not None:
             order = "day" if dayfirst else "month"
             self._refuse(
@@ -134,7 +138,7 @@ class _DateColumn:
             )
             return {order: orders[order]}
         if self.short_years and all(s.fields["first"].stop == 2 for s in self.spellings):
-            year_first = _days(self._years(first), middle, fields["year"])
+            year_first = days_of(self._years(first), middle, fields["year"])
             if not any(_plainly_better(days, year_first) for days in orders.values()):
                 orders["year"] = year_first
         return orders
@@ -145,7 +149,7 @@ class _DateColumn:
     def _unambiguous_days(self, year: np.ndarray) -> np.ndarray:
         fields, one = self.fields, np.ones_like(year)
         if self.family == "week":
-            fourth = _days(year, one, 4 * one)  # 4 January is always in week 1
+            fourth = days_of(year, one, 4 * one)  # 4 January is always in week 1
             monday = fourth + (7 * (fields["week"] - 1) - (fourth.astype(np.int64) + 3) % 7) * _DAY
             in_year = (monday + 3 * _DAY).astype("M8[Y]") == fourth.astype("M8[Y]")
             return np.where(in_year, monday, np.datetime64("NaT", "D"))
@@ -166,7 +170,7 @@ class _DateColumn:
             "half-year": 6 * fields["semester"] - 5,
             "year": one,
         }.get(self.family, fields["month"])
-        return _days(year, month, one if self.family in _PERIODS else fields["day"])
+        return days_of(year, month, one if self.family in _PERIODS else fields["day"])
 
     def _settled(self, orders: dict[str, np.ndarray]) -> np.ndarray:
         valid = {order: days for order, days in orders.items() if not np.isnat(days).any()}
@@ -187,6 +191,8 @@ class _DateColumn:
                     f"{self._quote(row)} may be {days[row]} or {other[row]}, and no other date "
                     f"says which. Pass {remedy}."
                 )
+        if order != "year":
+            self.remarks.dayfirst = order == "day"
         if len(orders) > 1:
             self._require_more_than_a_slip(order, orders)
             self.remarks.notes.append(f"Dates were read with the {order} first.")
@@ -197,7 +203,7 @@ class _DateColumn:
         for rival in orders.values():
             failed = np.isnat(rival)
             lone = failed.sum() == 1 and len(rival) > 3
-            if lone and _in_order(rival[~failed]) and not _in_order(orders[order]):
+            if lone and in_order(rival[~failed]) and not in_order(orders[order]):
                 self._refuse(
                     failed,
                     f"alone has the {order} first, and is out of order. Correct it, or pass "
@@ -241,28 +247,13 @@ class _DateColumn:
             raise DataError(f"{self._quote(faulty.argmax())} {complaint}.")
 
 
-def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
-    exists = (year >= _YEARS[0]) & (year <= _YEARS[1]) & (month >= 1) & (month <= 12)
-    return np.where(exists & (days.astype("M8[M]") == months), days, np.datetime64("NaT", "D"))
-
-
-def _in_order(values: np.ndarray) -> bool:
-    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
-
-
-def _steps(days: np.ndarray) -> np.ndarray:
-    return np.diff(np.unique(days)).astype(int)
-
-
 def _evenly_spaced(days: np.ndarray) -> bool:
-    steps = _steps(days)
+    steps = steps_of(days)
     return len(steps) > 2 and steps.max() <= 3 * steps.min()
 
 
 def _in_bursts(days: np.ndarray) -> bool:
-    steps = _steps(days)
+    steps = steps_of(days)
     return bool(steps.max() > 20 * np.median(steps))
 
 
@@ -270,7 +261,7 @@ def _with_century(years: np.ndarray) -> np.ndarray:
     """The latest years that start in the past. Rows in order may run across centuries."""
     now = datetime.date.today().year
     running = np.unwrap(years, period=100)
-    if not _in_order(running):
+    if not in_order(running):
         return now - (now - years) % 100
     return running + 100 * (min(now - running.min(), now + 10 - running.max()) // 100)
 
@@ -283,4 +274,4 @@ def _plainly_better(year_last: np.ndarray, year_first: np.ndarray) -> bool:
         np.median(abs(np.diff(days).astype(int))) for days in (year_last, year_first)
     )
     days_as_years = bool(step <= 7 and rival_step >= 365)
-    return _in_order(year_last) and (days_as_years or not _in_order(year_first))
+    return in_order(year_last) and (days_as_years or not in_order(year_first))

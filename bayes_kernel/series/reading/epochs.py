@@ -1,6 +1,5 @@
-"""Dates that are written as bare digits, whose meaning only the whole column shows."""
+"""Unix times, whose unit only the whole column shows."""
 
-import datetime
 import re
 
 import numpy as np
@@ -8,15 +7,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_kernel.errors import DataError
-from bayes_kernel.series.reading import options as hints
-from bayes_kernel.series.reading.shapes import TEXT, Shapes
+from bayes_kernel.series.reading.shapes import Shapes
 
 PACKED = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])([0-3]\d(\d{4}|\d{6})?)?")
 _COUNT, _LONG_COUNT = re.compile(r"-?0+(\.0+)?"), re.compile(r"-?0{9,19}(\.0+)?")
 # Counts of seconds stay below this until the year 2286, and each finer unit has three more digits.
 _MOST_SECONDS = 1e10
-_EARLIEST_YEAR = 1700
 
 
 def unix_rows(text: Shapes) -> np.ndarray:
@@ -43,33 +39,3 @@ def unix_times(text: Shapes) -> pd.DatetimeIndex | None:
         finer[:] = finer.max()
     microseconds = np.rint(counts * 1000.0 ** (2 - finer)).astype(np.int64)
     return pd.DatetimeIndex(microseconds.astype("M8[us]"))
-
-
-def with_full_years(cells: pa.Array, has_times: bool) -> pa.Array | None:
-    """Six digits as yyyymmdd, if they are yymmdd and not yyyymm."""
-    cells = pc.utf8_trim_whitespace(cells)
-    if not pc.all(pc.match_substring_regex(cells, r"^\d{6}$")).as_py():
-        return None
-    encoded = cells.dictionary_encode()
-    written = pd.Index(encoded.dictionary.to_pylist())
-    days = pd.to_datetime(written, format="%y%m%d", errors="coerce")
-    if days.hasnans:
-        return None
-    this_year = datetime.date.today().year
-    years, months = np.divmod(written.astype(int).to_numpy(), 100)
-    plausible = (years >= _EARLIEST_YEAR) & (years <= this_year + 50) & (months <= 12)
-    if plausible.all() and not has_times:
-        if len(set(months)) > 1 or len(months) == 1 or np.ptp(years // 100):
-            return None
-        raise DataError(
-            f"{written[0]!r} may be {years[0]}-{months[0]:02} or {days[0].date()}, and no other "
-            f"date says which. Pass '%Y%m' or '%y%m%d' to {hints.DATE_FORMAT}."
-        )
-    full = this_year + 1 - (this_year + 1 - years // 100) % 100
-    dated = pd.Index(full.astype(str)) + written.str[2:]
-    if not (dated.is_monotonic_increasing or dated.is_monotonic_decreasing):
-        raise DataError(
-            f"Dates such as {written[0]!r} are out of order if the year is first. Pass their "
-            f"spelling, such as '%d%m%y' or '%y%m%d', to {hints.DATE_FORMAT}."
-        )
-    return pa.array(dated.tolist(), TEXT).take(encoded.indices)

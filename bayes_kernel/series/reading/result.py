@@ -25,6 +25,9 @@ class Reading:
         checked. Each doubt was also given as a `ReadingWarning`.
     text_columns, faulty_columns
         The columns that are not in the frame, each with the reason.
+    dayfirst
+        Whether the dates were read with the day before the month, as in 31/01/2024, or after it.
+        None if the year came first or the month had its name.
     """
 
     frame: pd.DataFrame
@@ -36,6 +39,7 @@ class Reading:
     faulty_columns: dict[str, str]
     # Of a long table: for each id, the column that holds each of its fields.
     ids: dict[str, dict[str, str]] = field(default_factory=dict)
+    dayfirst: bool | None = None
 
     def column(self, name: str | None = None) -> pd.Series:
         """Give one column.

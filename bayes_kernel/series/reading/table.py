@@ -22,6 +22,7 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     guessed_encoding: str | None = None
+    dayfirst: bool | None = None
 
 
 @dataclass(frozen=True)

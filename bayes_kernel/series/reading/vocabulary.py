@@ -70,6 +70,12 @@ def date_rank(name: str) -> int:
     return 1 if _PERIOD_NAMES.search(plain) else 0
 
 
+def names_a_period(name: str) -> bool:
+    """Whether a header vouches for numbers as dates, as "Month" does and "10 year" does not."""
+    alone = len(words(name).split()) == 1
+    return date_rank(name) > 0 and (alone or bool(re.search(r"time|period|unix", name, re.I)))
+
+
 def target_rank(name: str) -> int | None:
     """The place of a header among the usual names of a price."""
     plain = words(name[:60])

@@ -18,6 +18,7 @@ _FEWEST_HOLIDAYS, _SHARE_KEPT = 3, 0.8
 _SHARE_EXPLAINED = 0.5
 # A market is out if the series lacks less than this share of its holidays in the last whole year.
 _SHARE_IN_A_YEAR = 0.5
+_A_WEEK, _STRAYS = 5, 2
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,18 @@ def markets_of(index: pd.DatetimeIndex, calendar: str) -> Markets:
         return Markets()
     names = tuple(name for name in mistakes if mistakes[name] == fewest)
     return Markets(names, _yearly_closures(every, absent & ~Markets(names).closed(every)))
+
+
+def is_closure(days: np.ndarray, spare: float, traded: np.ndarray) -> bool:
+    """Whether all the days but `spare` are holidays of a market that the series may belong to."""
+    each = [_of_every_market(year) for year in set(_year_of(days).tolist())]
+    owners, holidays = map(np.concatenate, zip(*each, strict=True))
+    shut, ignored = (
+        np.bincount(owners, np.isin(holidays, dates.view(np.int64))) for dates in (days, traded)
+    )
+    # Some market is shut on almost any two days, but few are for a whole week.
+    likely = (shut >= _A_WEEK) | (ignored <= _STRAYS)
+    return bool(np.any(likely & (shut >= max(len(days) - spare, 2))))
 
 
 def _likely(dates: np.ndarray, years: np.ndarray, absent: np.ndarray) -> list[str]:

@@ -1,0 +1,173 @@
+"""Holes and uneven steps in a series' dates. See docs/explanation/calendars.md."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel.series.calendar import numerals
+from bayes_kernel.series.calendar.markets import is_closure, trading_weekdays
+from bayes_kernel.series.labels import are_row_numbers, is_dated
+from bayes_kernel.series.transforms import date_text
+
+# Times are in days. A step of this many long ones lacks a row.
+_LONG, _HOUR, _WEEK, _YEAR = 1.5, 1 / 24, 7, 365.25
+# Holidays add this much to a weekend in any market, and no market's last longer than the second.
+_SHORT_CLOSURE, _LONGEST_CLOSURE = 4, 21
+_STEPS_IN_A_PAUSE = 6
+# A step is odd if it is this far from the usual one, and does not come back every day or week.
+_ODD = 0.25
+# Steps are uneven if this share of all of them are odd, or most of a run.
+_SHARE_ODD, _FEWEST_ODD, _RUN = 0.25, 5, 31
+_MOST_NAMED = 3
+
+
+def holes(index: pd.Index) -> np.ndarray:
+    """The positions of the rows that follow absent rows which the series' pattern does not explain.
+
+    Nights, weekends, holidays and whatever is absent every year are no holes.
+    """
+    times, dated = _times(index)
+    if len(times) < 3:
+        return np.array([], int)
+    gaps = np.diff(times)
+    if not dated:
+        at = np.flatnonzero(gaps > _LONG * _quantile(gaps, 0.75))
+    elif _quantile(gaps, 0.5) < 0.9:
+        at = _absent_bars(times, gaps)
+    else:
+        at = _absent_days(times, np.round(gaps))
+    if len(at) and (uneven := _uneven(times, dated)).any():
+        # Of n waits at random, the longest is about log(n) times the mean.
+        mean = np.minimum(gaps[uneven], _quantile(gaps[uneven], 0.95)).mean()
+        at = at[~uneven[at] | (gaps[at] > mean * (np.log(uneven.sum()) + 6))]
+    return at + 1
+
+
+def date_doubts(index: pd.Index, calendar: str, first: int = 0) -> list[str]:
+    """A sentence and a remedy for each kind of trouble with the dates of the rows from `first`."""
+    doubts = []
+    if after := [row for row in holes(index) if row >= first]:
+        spans = [f"{date_text(index[row - 1])} and {date_text(index[row])}" for row in after]
+        more = len(spans) - _MOST_NAMED
+        doubts.append(
+            f"Rows are absent between {', between '.join(spans[-_MOST_NAMED:])}"
+            f"{f', and in {more} earlier place' + 's' * (more > 1) if more > 0 else ''}. "
+            "The change across a hole is fitted as one step. Supply the rows, or keep only those "
+            f"from {date_text(index[after[-1]])} on."
+        )
+    times, dated = _times(index)
+    uneven = np.flatnonzero(_uneven(times, dated))
+    if len(uneven) and uneven[-1] + 1 >= first:
+        gaps = np.diff(times)[uneven]
+        doubts.append(
+            f"The steps from {date_text(index[uneven[0]])} to {date_text(index[uneven[-1] + 1])} "
+            f"are uneven, between {_length(gaps.min(), dated)} and {_length(gaps.max(), dated)}, "
+            "but each row counts as one step. Resample the series to even steps, or call "
+            "reset_index(drop=True) if a step is an event."
+        )
+    return doubts
+
+
+def _times(index: pd.Index) -> tuple[np.ndarray, bool]:
+    """Days on the wall clock, or else plain numbers; and which. Row numbers have no times."""
+    if not is_dated(index):
+        if (spelt := numerals.as_dates(index)) is None:
+            return np.array([] if are_row_numbers(index) else index, float), False
+        index = spelt.dates
+    if isinstance(index, pd.PeriodIndex):
+        return index.asfreq("s", "start").asi8 / 86_400, True
+    local = (index if index.tz is None else index.tz_localize(None)).to_numpy()
+    return local.view(np.int64) / (np.timedelta64(1, "D") / np.timedelta64(1, index.unit)), True
+
+
+def _absent_days(times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    long = _quantile(gaps, 0.75)
+    if long < 3 and not trading_weekdays(_days(times)).all():
+        long = 3
+    at = np.flatnonzero(gaps > max(_LONG * long, min(3 * long, long + _SHORT_CLOSURE)))
+    at = at[~_recurs(times, at, _YEAR, slack=25, least=0.7)]
+    # Weekly rows leave four weekdays between them, and a calendar may be a day out.
+    return at if long > _WEEK else _not_closures(times, at, spare=max(long - 3, 1))
+
+
+def _absent_bars(times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    days = _days(times)
+    nights = np.flatnonzero(days[1:] > days[:-1])
+    weekdays = trading_weekdays(days[np.append(0, nights + 1)])
+    at = nights[np.busday_count(days[nights] + 1, days[nights + 1], weekdays) > 1]
+    pauses = gaps > max(_STEPS_IN_A_PAUSE * _quantile(gaps, 0.75), _HOUR) * 1.01
+    if 2 * pauses[nights].sum() >= len(nights) or np.sum(gaps[nights] > 0.5) > len(nights) / 2:
+        pauses[nights] = False
+    elif not weekdays.all():
+        # A market that is open all night shuts for a holiday at any hour.
+        pauses[:] = False
+    within = np.flatnonzero(pauses)
+    for period in (1, 2, _WEEK):
+        within = within[~_recurs(times, within, period, slack=_HOUR, least=0.5, always=False)]
+    at = at[~_recurs(times, at, _YEAR, slack=25, least=0.9)]
+    return np.union1d(within, _not_closures(times, at, spare=0))
+
+
+def _not_closures(times: np.ndarray, at: np.ndarray, spare: float) -> np.ndarray:
+    """Without the gaps in which some market was shut on all weekdays but `spare`."""
+
+    days, kept = _days(times), np.ones(len(at), bool)
+    for number, row in enumerate(at):
+        if days[row + 1] <= days[row] + _LONGEST_CLOSURE:
+            between = np.arange(days[row] + 1, days[row + 1])
+            between = between[np.is_busday(between)]
+            kept[number] = len(between) < 2 or not is_closure(between, spare, days)
+    return at[kept]
+
+
+def _uneven(times: np.ndarray, dated: bool) -> np.ndarray:
+    """For each step, whether it lies among steps that keep no pace and no pattern."""
+    gaps = np.diff(times)
+    if len(gaps) < _FEWEST_ODD:
+        return np.zeros(len(gaps), bool)
+    step = _quantile(gaps, 0.5)
+    at = np.flatnonzero(np.abs(gaps - step) > _ODD * step)
+    for period in (1, _WEEK, 2 * _WEEK, _YEAR) if dated else (_WEEK,):
+        if period > step and len(at) >= _FEWEST_ODD:
+            at = at[~_recurs(times, at, period, slack=_ODD * step, least=1 - _ODD)]
+    odd = np.zeros(len(gaps))
+    odd[at] = len(at) >= _FEWEST_ODD
+    runs = np.convolve(odd, np.ones(_RUN))[_RUN // 2 :][: len(odd)] > _RUN / 2
+    return runs | (odd.mean() > _SHARE_ODD)
+
+
+def _recurs(
+    times: np.ndarray,
+    at: np.ndarray,
+    period: float,
+    slack: float,
+    least: float,
+    always: bool = True,
+) -> np.ndarray:
+    """Whether a gap of `least` times the length starts one period before each, and one after."""
+    if not len(at):
+        return np.zeros(0, bool)
+    gaps = np.append(np.diff(times), [0, 0])
+    starts = times[at] + np.array([[-period], [period]])
+    inside = (starts >= times[0]) & (starts + gaps[at] <= times[-1] + slack)
+    lows, highs = times.searchsorted(starts - slack), times.searchsorted(starts + slack)
+    longest = np.maximum.reduceat(gaps, np.stack([lows, highs], -1).ravel())[::2].reshape(2, -1)
+    found = (highs > lows) & (longest >= least * gaps[at])
+    return found.any(0) & ((found | ~inside).all(0) | (not always))
+
+
+def _quantile(values: np.ndarray, share: float) -> float:
+    rank = int(share * (len(values) - 1))
+    return float(np.partition(values, rank)[rank])
+
+
+def _days(times: np.ndarray) -> np.ndarray:
+    return np.floor(times).astype(np.int64).view("M8[D]")
+
+
+def _length(gap: float, dated: bool) -> str:
+    if not dated:
+        return f"{gap:.3g}"
+    units = {"day": 1, "hour": 24, "minute": 1440, "second": 86_400}
+    unit = next((name for name, count in units.items() if gap * count > 0.999), "second")
+    count = f"{gap * units[unit]:.3g}"
+    return f"{count} {unit}{'s' * (count != '1')}"

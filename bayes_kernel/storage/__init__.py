@@ -64,7 +64,7 @@ def load(path: PathLike) -> Any:
     Raises
     ------
     FileError
-        If the file is missing or damaged, or comes from a newer release.
+        If the file is missing or damaged, or holds something that only a later release knows.
     """
     with archive.opened(path) as saved:
         model = Decoder(saved.array, saved.version)(saved.tree)

@@ -3,7 +3,7 @@
 import json
 import math
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
@@ -35,6 +35,16 @@ def write(path: PathLike, tree: Any, arrays: Sequence[np.ndarray]) -> None:
                 npy.write_array(stream, array, version=(1, 0), allow_pickle=False)
 
 
+def require_known(names: Iterable[str], known: Collection[str], kind: str) -> None:
+    """To load a file without what a later release added could change its forecasts."""
+    for name in names:
+        if name not in known:
+            raise FileError(
+                f"The file holds the {kind} {name!r}, which this release does not know. "
+                "Upgrade bayes_kernel."
+            )
+
+
 class Saved:
     """An open file. zipfile checks each member's CRC-32 as its last byte is read."""
 
@@ -56,6 +66,7 @@ class Saved:
                 f"{path} has format {self.version}, from bayes_kernel {manifest.get('written_by')}"
                 f", and this release reads formats up to {VERSION}. Upgrade bayes_kernel."
             )
+        require_known(manifest, ("format", "version", "written_by", "model"), "section")
         self.tree: Any = manifest["model"]
 
     def array(self, number: int) -> np.ndarray:

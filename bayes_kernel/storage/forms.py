@@ -85,7 +85,7 @@ BASIC_FORMS = (
         "timedelta",
         lambda value: type(value) is datetime.timedelta,
         attributes("days", "seconds", "microseconds"),
-        datetime.timedelta,
+        lambda days, seconds, microseconds: datetime.timedelta(days, seconds, microseconds),
     ),
     Form(
         "time",

@@ -5,6 +5,7 @@ import inspect
 from typing import Any
 
 from bayes_kernel.storage import registry
+from bayes_kernel.storage.archive import require_known
 
 Sections = dict[str, dict[str, Any]]
 
@@ -22,8 +23,10 @@ def taken_apart(name: str, value: Any) -> Sections:
 
 
 def put_together(name: str, sections: Sections) -> Any:
-    registry.class_named(name)
+    arguments = inspect.signature(registry.class_named(name)).parameters
     attributes = registry.CLASSES[name].attributes
+    require_known(sections["arguments"], arguments, f"{name} argument")
+    require_known(sections.get("state", {}), attributes, f"{name} state")
     state = {attributes[key]: value for key, value in sections.get("state", {}).items()}
     return restored(name, sections["arguments"] | state | sections.get("extra", {}))
 

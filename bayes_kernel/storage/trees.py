@@ -1,5 +1,6 @@
 """A model as a tree of JSON values and numbered arrays, and back."""
 
+import inspect
 import math
 from collections.abc import Callable
 from functools import cache
@@ -7,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_kernel.errors import FileError, SettingError
+from bayes_kernel.errors import SettingError
 from bayes_kernel.storage import format_1, objects, registry
-from bayes_kernel.storage.archive import PLAIN_KINDS
+from bayes_kernel.storage.archive import PLAIN_KINDS, require_known
 from bayes_kernel.storage.forms import BASIC_FORMS
 from bayes_kernel.storage.pandas_forms import PANDAS_FORMS
 from bayes_kernel.storage.part_forms import PART_FORMS, savable
@@ -18,6 +19,15 @@ from bayes_kernel.storage.posterior_form import POSTERIOR_FORM
 _FORMS = {form.tag: form for form in (*BASIC_FORMS, *PANDAS_FORMS, POSTERIOR_FORM, *PART_FORMS)}
 # One of these that is held in two places is still one after loading.
 _WITH_IDENTITY = ("object", "generator", "random_state", "posterior")
+_SECTIONS = ("arguments", "state", "extra")
+# The keys of each type, beside `type` and `id`.
+_KEYS = {tag: tuple(inspect.signature(form.build).parameters) for tag, form in _FORMS.items()}
+_KEYS |= {
+    "same": ("as",),
+    "dict": ("items",),
+    "array": ("number",),
+    "object": ("class", *_SECTIONS),
+}
 
 
 class Encoder:
@@ -85,6 +95,8 @@ class Decoder:
             return [self(item) for item in tree]
         if not isinstance(tree, dict):
             return tree
+        require_known([tree["type"]], _KEYS, "type")
+        require_known(tree, ("type", "id", *_KEYS[tree["type"]]), f"{tree['type']} section")
         if tree["type"] == "same":
             return self._seen[tree["as"]]
         value = self._composite(tree)
@@ -102,14 +114,10 @@ class Decoder:
             sections = {
                 section: {key: self(part) for key, part in tree[section].items()}
                 for section in tree
-                if section in ("arguments", "state", "extra")
+                if section in _SECTIONS
             }
             if self._version == 1:
                 return format_1.migrated(tree["class"], sections["state"])
             return objects.put_together(tree["class"], sections)
-        if tag not in _FORMS:
-            raise FileError(
-                f"The file holds a {tag!r}, which this release does not know. Upgrade bayes_kernel."
-            )
         parts = {key: self(part) for key, part in tree.items() if key not in ("type", "id")}
         return _FORMS[tag].build(**parts)

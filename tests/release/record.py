@@ -1,8 +1,11 @@
-"""Write down the public surface of a release. Run it with that release's code and docs:
+"""Write down a release: its public surface, files that it saves, and its programs' results.
 
-python -m tests.release.record CHECKOUT COMMIT
+Copy today's `tests/` into a checkout of the release, run this there, and copy the new files back:
+
+    python -m tests.release.record COMMIT
 """
 
+import contextlib
 import dataclasses
 import inspect
 import json
@@ -15,7 +18,9 @@ import pandas as pd
 
 import bayes_kernel as bk
 from bayes_kernel.spec import kinds, schema
-from tests.release.surface import arguments, flags, found, labels
+from docs._site import public
+from tests.release import programs
+from tests.release.surface import arguments, flags, found, kind_of, labels
 from tests.release.tour import tour
 
 HOOKS = ("_fit", "_outlook", "_update", "_one_step")
@@ -38,6 +43,23 @@ def imports(manual):
     paths |= {f"bayes_kernel:Predictive.{name}" for name in ("mixture", "concatenate")}
     methods = ("marginal_likelihood", "conditional", "predict")
     return sorted(paths | {f"bayes_kernel.gp:LSSVM.{name}" for name in methods})
+
+
+def reference():
+    """The dotted path of each object of the reference, and of each of its public members."""
+    listed = public.listed()
+    classes = {path: kind for path, kind in listed.items() if inspect.isclass(kind)}
+    return {
+        *listed,
+        *(f"{p}.{name}" for p, kind in classes.items() for name in public.members(kind)),
+    }
+
+
+def is_called(value):
+    """Whether users call it. Only the package makes errors and results."""
+    if inspect.isclass(value):
+        return not issubclass(value, Exception) and not public.is_result(value)
+    return callable(value)
 
 
 def members(name, value, manual):
@@ -95,32 +117,44 @@ def spec_keys():
     return keys
 
 
-def main(checkout, commit):
-    assert Path(bk.__file__).is_relative_to(checkout), "Put the release first on the path."
-    pages = [checkout / "README.md", *sorted((checkout / "docs").glob("*.md"))]
-    manual = "\n".join(page.read_text("utf-8") for page in pages)
-    with tempfile.TemporaryDirectory() as folder:
-        objects = tour(Path(folder))
-    names = imports(manual)
-    names += [path for name, value in objects.items() for path in members(name, value, manual)]
-    values = {path: found(path, objects) for path in [*names, *objects]}
-    calls = {p: v for p, v in values.items() if p in names and callable(v) and "errors:" not in p}
-    sections = {
-        "names": dict.fromkeys((path for path in names if path not in calls), ""),
-        "calls": {path: arguments(value) for path, value in calls.items()},
-        "tables": {path: labels(value) for path, value in values.items() if is_labelled(value)},
-        "flags": {name: flags(name) for name in ("", "forecast", "backtest", "run")},
-        "spec keys": spec_keys(),
-    }
-    # A line for each entry.
+def write_lines(path, sections):
+    """JSON with a line for each entry."""
     blocks = [
         f'"{section}": {{\n'
         + ",\n".join(f" {json.dumps(key)}: {json.dumps(entry)}" for key, entry in entries.items())
         + "\n}"
         for section, entries in sections.items()
     ]
-    Path(__file__).with_name(f"{commit}.json").write_text("{\n" + ",\n".join(blocks) + "\n}\n")
+    with path.open("x") as file:
+        file.write("{\n" + ",\n".join(blocks) + "\n}\n")
+
+
+def main(commit):
+    checkout = Path(bk.__file__).parents[1]
+    pages = [checkout / "README.md", *sorted((checkout / "docs").rglob("*.md"))]
+    manual = "\n".join(page.read_text("utf-8") for page in pages)
+    programs.write_files()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        objects = tour(Path(folder))
+        results = {name: programs.result_of(name) for name in programs.PROGRAMS}
+    names = imports(manual)
+    names += sorted(reference() - {path.replace(":", ".") for path in names})
+    held = [path for name, value in objects.items() for path in members(name, value, manual)]
+    names += held
+    values = {path: found(path, objects) for path in [*names, *objects]}
+    calls = {path: values[path] for path in names if is_called(values[path])}
+    sections = {
+        "release": {"version": bk.__version__},
+        "names": dict.fromkeys((path for path in names if path not in calls), ""),
+        "types": {p: kind for p in [*objects, *held] if (kind := kind_of(values[p]))},
+        "calls": {path: arguments(value) for path, value in calls.items()},
+        "tables": {path: labels(value) for path, value in values.items() if is_labelled(value)},
+        "flags": {name: flags(name) for name in ("", "forecast", "backtest", "run")},
+        "spec keys": spec_keys(),
+    }
+    write_lines(Path(__file__).with_name(f"{commit}.json"), sections)
+    write_lines(programs.FOLDER / "results.json", {"results": results})
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve(), sys.argv[2])
+    main(sys.argv[1])

@@ -3,7 +3,9 @@
 import inspect
 import pkgutil
 import re
+from numbers import Real
 
+import numpy as np
 import pandas as pd
 
 from tests.release.tour import command
@@ -37,6 +39,13 @@ def broken_calls(released, function):
         reasons.append(f"the order is no longer {', '.join(old_names[:positional])}")
     required = [part for part in new if not part.endswith("=") and not part.startswith("*")]
     return reasons + [f"{name} is now required" for name in required if name not in old]
+
+
+def kind_of(value):
+    """The plain type by which a program would use it, if it has one."""
+    kinds = (pd.DataFrame, pd.Series, pd.Index, np.ndarray, dict, list, tuple, str, Real)
+    value = value.item() if isinstance(value, np.generic) else value
+    return next((kind.__name__ for kind in kinds if isinstance(value, kind)), None)
 
 
 def labels(table):

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from packaging.version import Version
 
 import bayes_kernel as bk
+from docs._site.public import is_missing_extra
 from tests.cases import wave
-from tests.release.surface import broken_calls, broken_labels, flags, found, spec_knows
+from tests.release.surface import broken_calls, broken_labels, flags, found, kind_of, spec_knows
 from tests.release.tour import tour
 
 RECORDS = sorted(Path(__file__).parent.glob("*.json"))
@@ -30,6 +32,8 @@ def breaks(entries, objects, reasons):
     """What is wrong with each entry that has gone or changed."""
     wrong = {}
     for path, entry in entries.items():
+        if is_missing_extra(".".join(path.replace(":", ".").split(".")[:3])):
+            continue
         try:
             wrong[path] = reasons(entry, found(path, objects))
         except (ImportError, AttributeError) as error:
@@ -39,6 +43,20 @@ def breaks(entries, objects, reasons):
 
 def test_every_name_and_fitted_attribute_is_still_there(released, objects):
     assert breaks(released["names"], objects, lambda entry, value: []) == {}
+
+
+def test_attributes_and_results_keep_their_types(released, objects):
+    def changed(kind, value):
+        return [f"is no {kind}"] * (kind_of(value) != kind)
+
+    assert breaks(released.get("types", {}), objects, changed) == {}
+
+
+def test_the_version_is_above_that_of_every_release(released, pytestconfig):
+    # The first record is older than this entry.
+    last = released.get("release", {"version": "0.1.0"})["version"]
+    assert Version(bk.__version__) > Version(last)
+    assert f"\nversion: {bk.__version__}\n" in (pytestconfig.rootpath / "CITATION.cff").read_text()
 
 
 def test_every_call_takes_the_same_arguments_in_the_same_order(released, objects):

@@ -13,6 +13,7 @@ from bayes_kernel import baselines, evaluation, evidence
 from bayes_kernel.cli import main
 from bayes_kernel.series import cointegration
 from bayes_kernel.series.reading import read_table
+from tests.cases import bars_of
 
 NUTS = {"inference": "nuts", "draws": 30, "tune": 60, "chains": 2, "random_state": 0}
 
@@ -84,11 +85,16 @@ def _regressors(X, y):
 
 
 def _forecasters(prices):
-    rivals = ("RandomWalk", "AR", "NadarayaWatson", "GARCH", "Blend", "PowerAR")
+    rivals = ("RandomWalk", "AR", "NadarayaWatson", "GARCH", "Blend", "PowerAR", "EGARCH")
+    bars = bars_of(140)[0]
+    months = prices["Close"].set_axis(pd.period_range("2010-01", periods=140, freq="M"))[:48]
     models = {name: getattr(baselines, name)().fit(prices["Close"]) for name in rivals}
+    models |= {name: getattr(baselines, name)().fit(bars) for name in ("HAR", "RealizedGARCH")}
+    models |= {n: getattr(baselines, n)().fit(months) for n in ("SeasonalNaive", "ETS", "Theta")}
     corrected = bk.Forecaster(volatility="constant", inputs=bk.ErrorCorrectionInputs())
     return models | {
         "Forecaster": bk.Forecaster(lags=2).fit(prices["Close"]),
+        "of bars": bk.Forecaster().fit(bars),
         "ErrorCorrectionInputs": corrected.fit(prices["Close"], prices[["Index"]]).inputs_,
     }
 
@@ -97,7 +103,7 @@ def _inferences(models, X, y):
     model, sampled = models["LSSVR"], models["sampled"]
     stated = model.problem_, model.point_
     summarised = ("LSSVR", "HeteroskedasticLSSVR", "TwoStageLSSVR", "SelectedInputs", "Robust")
-    summarised += ("RecencyWeighted", "Pruned", "Forecaster")
+    summarised += ("RecencyWeighted", "Pruned", "Forecaster", "of bars")
     return {f"{name} summary": models[name].summary() for name in summarised} | {
         "predict_dist": model.predict_dist(X),
         "compare_models": bk.compare_models({"a": sampled, "b": sampled}),
@@ -122,6 +128,7 @@ def _evaluations(models, prices):
     return {
         "forecast": models["Forecaster"].forecast(),
         "risk": models["Forecaster"].risk(),
+        "sample_paths": dict(models["Forecaster"].sample_paths(2, 4).variables),
         "default_rivals": baselines.default_rivals(),
         "backtest": result,
         "backtest tests": result.tests.T,

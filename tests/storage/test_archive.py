@@ -11,14 +11,17 @@ from bayes_kernel import storage
 from bayes_kernel._support import limits
 from bayes_kernel.errors import BayesKernelError, FileError, LimitError
 from bayes_kernel.storage import load
+from tests.release import programs
 from tests.storage.make_format_1 import FOLDER, predictions
 
 SAMPLE = FOLDER / "forecaster.bk"
 
 
-def altered(path, members=None, edit=lambda manifest: None, method=zipfile.ZIP_STORED):
+def altered(
+    path, members=None, edit=lambda manifest: None, method=zipfile.ZIP_STORED, sample=SAMPLE
+):
     """A copy of the sample with right checksums, but other contents."""
-    with zipfile.ZipFile(SAMPLE) as source:
+    with zipfile.ZipFile(sample) as source:
         contents = {name: source.read(name) for name in source.namelist()}
     manifest = json.loads(contents["manifest.json"])
     edit(manifest)
@@ -73,6 +76,41 @@ def test_an_absent_file(tmp_path):
 def test_manifests_that_are_not_this_releases(tmp_path, edit, message):
     with pytest.raises(FileError, match=message):
         load(altered(tmp_path / "model", edit=edit))
+
+
+def nodes(tree):
+    if isinstance(tree, dict):
+        yield tree
+    if isinstance(tree, dict | list):
+        for part in tree.values() if isinstance(tree, dict) else tree:
+            yield from nodes(part)
+
+
+@pytest.mark.parametrize(
+    ("holder", "section"),
+    [
+        ("Forecaster", "arguments"),
+        ("Forecaster", "state"),
+        ("Forecaster", None),
+        ("HeteroskedasticLSSVR", "arguments"),
+        ("Range", "state"),
+        ("History", "arguments"),
+        ("History", "state"),
+        ("RBF", "arguments"),
+        *(
+            (tag, None)
+            for tag in ("series", "dates", "array", "dict", "same", "bayes_kernel model")
+        ),
+    ],
+)
+def test_whatever_a_later_release_has_added_asks_for_an_upgrade(tmp_path, holder, section):
+    def add(manifest):
+        node = next(n for n in nodes(manifest) if holder in map(n.get, ("class", "type", "format")))
+        (node.setdefault(section, {}) if section else node)["novelty"] = None
+
+    sample = programs.FOLDER / "bars_in_a_window.bk"
+    with pytest.raises(FileError, match=r"'novelty', which this release does not know\. Upgrade"):
+        load(altered(tmp_path / "model", edit=add, sample=sample))
 
 
 def test_arrays_are_checked_before_they_are_read(tmp_path):

@@ -4,13 +4,12 @@ import datetime
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_kernel.errors import DataError
 from bayes_kernel.series.reading import options as hints
-from bayes_kernel.series.reading.days import days_of, fullness, in_order, steps_of
+from bayes_kernel.series.reading.days import at_month_edges, days_of, fullness, in_order, steps_of
 from bayes_kernel.series.reading.shapes import TEXT
 from bayes_kernel.series.reading.table import Remarks
 from bayes_kernel.series.reading.vocabulary import words
@@ -28,11 +27,10 @@ _LAYOUTS = {
     "yyyyqq": (6,),
     "yymm": (3, 4),
 }
-# What such digits usually are, with the longest step in days between neighbours.
+# What such digits usually are, with the days from one to the next.
 _USUAL = {"yyyy": 366, "serial": 1, "yyyymm": 31}
 _DAY_FIRST = {"ddmmyy": True, "mmddyy": False}
 _PERIODS = {"mmyyyy": "month", "yymm": "month", "yyyyq": "quarter", "yyyyqq": "quarter"}
-_EARLIEST_YEAR, _YEARS_AHEAD = 1700, 50
 
 
 def spelt_out(cells: pa.Array, name: str, dayfirst: bool | None, remarks: Remarks) -> pa.Array:
@@ -103,7 +101,8 @@ def _likeliest(
 
     keep(lambda layout: layout in words(name).split())
     keep(lambda layout: dayfirst is None or _DAY_FIRST.get(layout, dayfirst) == dayfirst)
-    keep(lambda layout: layout == "yyyy" or _is_plausible(found[layout]))
+    keep(lambda layout: layout == "yyyy" or _within(found[layout], 1700, 50))
+    keep(lambda layout: not _falls_mid_month(found[layout], 365))
     fullest = max(map(fullness, found.values()), default=0)
     # Order alone proves little: digits that are sorted as numbers are in order with the year first.
     keep(lambda layout: in_order(found[layout]) or fullness(found[layout]) > 0.9 * fullest)
@@ -112,30 +111,36 @@ def _likeliest(
     keep(lambda layout: fullness(found[layout]) > (0.8 if fullest > 0.6 else 0.4) * fullest)
     keep(lambda layout: in_order(found[layout]))
     keep(lambda layout: dayfirst is not None and layout in _DAY_FIRST)
+    keep(lambda layout: not _falls_mid_month(found[layout], 28))
     return found
 
 
-def _is_plausible(days: np.ndarray) -> bool:
-    """Whether the years are of our times, and a yearly series is dated at a month's edge."""
-    dates = pd.DatetimeIndex(days.astype("M8[s]"))
-    latest = datetime.date.today().year + _YEARS_AHEAD
-    yearly = len(days) > 1 and dates.day.nunique() == dates.month.nunique() == 1
-    inside = not (dates.is_month_start[0] or dates.is_month_end[0])
-    return _EARLIEST_YEAR <= dates.year.min() <= dates.year.max() <= latest and not (
-        yearly and inside
+def _falls_mid_month(days: np.ndarray, step: int) -> bool:
+    """Whether rows this far apart are all on one odd day, as misread years and days are."""
+    on_one_day = np.ptp(days - days.astype("M8[M]")) == np.timedelta64(0)
+    return (
+        len(days) > 1 and on_one_day and steps_of(days).min() >= step and not at_month_edges(days)
+    )
+
+
+def _within(days: np.ndarray, first_year: int, years_ahead: int) -> bool:
+    years = days.astype("M8[Y]").astype(int) + 1970
+    return bool(
+        first_year <= years.min() <= years.max() <= datetime.date.today().year + years_ahead
     )
 
 
 def _chosen(found: dict[str, np.ndarray], written: list[str], remarks: Remarks) -> str:
     (layout, days), *others = found.items()
     rivals = [(other, own) for other, own in others if (own != days).any()]
-    if not rivals or layout == "yyyy":
+    if not rivals or (layout == "yyyy" and _within(days, 1700, 50)):
         return layout
     rival, other = rivals[0]
     row = (days != other).argmax()
     doubt = f"{written[row]!r} may be {days[row]} ({layout}) or {other[row]} ({rival})"
     remedy = f"their spelling, such as '%Y%m', '%y%m%d' or '%d%m%y', to {hints.DATE_FORMAT}"
-    if len(days) > 1 and steps_of(days).min() > _USUAL.get(layout, 0):
+    usual = len(days) == 1 or steps_of(days).min() <= _USUAL.get(layout, 0)
+    if not (usual and _within(days, 1950, 1)):
         raise DataError(f"{doubt}, and no other date says which. Pass {remedy}.")
     if layout != "serial" or len(days) > 1:
         remarks.doubts.append(f"{doubt}. The first was taken. If that is wrong, pass {remedy}.")

@@ -11,7 +11,7 @@ from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.series.reading import options as hints
 from bayes_kernel.series.reading.compact import spelt_out
 from bayes_kernel.series.reading.date_spellings import DateSpelling, date_spelling
-from bayes_kernel.series.reading.days import days_of, in_order, steps_of
+from bayes_kernel.series.reading.days import at_month_edges, days_of, in_order, steps_of
 from bayes_kernel.series.reading.epochs import unix_times
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.shapes import Shapes, whole_numbers
@@ -273,5 +273,5 @@ def _plainly_better(year_last: np.ndarray, year_first: np.ndarray) -> bool:
     step, rival_step = (
         np.median(abs(np.diff(days).astype(int))) for days in (year_last, year_first)
     )
-    days_as_years = bool(step <= 7 and rival_step >= 365)
+    days_as_years = bool(step <= 7 and rival_step >= 365) and not at_month_edges(year_first)
     return in_order(year_last) and (days_as_years or not in_order(year_first))

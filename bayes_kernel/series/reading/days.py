@@ -19,6 +19,10 @@ def in_order(values: np.ndarray) -> bool:
     return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
 
 
+def at_month_edges(days: np.ndarray) -> bool:
+    return bool(((days - 1).astype("M8[M]") != (days + 1).astype("M8[M]")).all())
+
+
 def steps_of(days: np.ndarray) -> np.ndarray:
     return np.diff(np.unique(days)).astype(int)
 

@@ -104,6 +104,7 @@ def backtest(
     from bayes_kernel.evaluation import compare
     from bayes_kernel.report.pages.comparison import main_findings, scheme, score_table
     from bayes_kernel.series.calendar import days_a_step
+    from bayes_kernel.spec.typed_dates import iso_text
 
     model = flags.forecaster(inference)
     rows = count_or_none("window", window, "all")
@@ -114,18 +115,19 @@ def backtest(
     steps = checked_horizon(horizon, 1, model.transform, bool(source.exog))
     output = Output(out, _FILES, [source.file, flags.prior_file])
     data = source.load(reading, terminal)
+    start, end = iso_text("start", start, data.source), iso_text("end", end, data.source)
 
     def models(data: Data) -> dict[str, Any]:
-        slow = days_a_step(data.series.dropna().index) > _MONTHLY_DAYS
+        slow = days_a_step(data.sample.series.dropna().index) > _MONTHLY_DAYS
         seasonal = slow or flags.lags == "seasonal"
-        rivals = default_rivals(model.transform, bars=data.bars is not None, seasonal=seasonal)
+        rivals = default_rivals(model.transform, bars=data.sample.has_bars, seasonal=seasonal)
         return {_OURS: flags.forecaster(inference, data.noise_inputs), **rivals}
 
     def compared(data: Data) -> "Comparison":
         return compare(
             models(data),
-            data.target,
-            data.exog,
+            data.sample.target,
+            data.sample.columns(),
             start=start,
             end=end,
             window=rows,
@@ -145,7 +147,7 @@ def backtest(
         comparison = compared(data)
     with output.replacing() as folder, terminal.step("Scoring, and writing the report"):
         _write_report(comparison, data, terminal, folder)
-    terminal.explain("", f"Backtest of {data.series.name}. {scheme(comparison)}", "")
+    terminal.explain("", f"Backtest of {data.sample.series.name}. {scheme(comparison)}", "")
     terminal.explain(*(f"- {sentence}" for sentence in main_findings(comparison)), "")
     terminal.show(scores := score_table(comparison))
     terminal.explain("", scores.caption, "", str(output))
@@ -169,15 +171,26 @@ def _compare_each(
 
     results, _ = for_each(panel, terminal, compared)
     scores = pd.concat({name: own.table for name, own in results.items()}, names=["id"])
+    periods = pd.DataFrame.from_dict(
+        {name: own.dates[[0, -1]].tolist() for name, own in results.items()},
+        orient="index",
+        columns=["start", "end"],
+    ).rename_axis("id")
     predictions = pd.concat(
         {name: _predictions(own) for name, own in results.items()}, names=["id"]
     )
     by_model = scores["log_score"].unstack(sort=False).rename_axis(columns=None)
-    shown = Table(by_model, "Log scores, in nats. Higher is better; scores.csv has the tests.")
+    caption = (
+        "Log scores in nats, on each series' own test dates from start to end. Higher is better; "
+        "scores.csv has the tests."
+    )
+    shown = Table(periods.join(by_model), caption)
     with output.replacing() as folder:
-        write_csv(scores, folder / "scores.csv")
+        write_csv(scores.join(periods), folder / "scores.csv")
         write_csv(predictions, folder / "predictions.csv")
-        write_overview(f"Backtests of {panel.source}", [shown], panel, terminal, folder)
+        write_overview(
+            f"Backtests of {panel.source.whole.source}", [shown], panel, terminal, folder
+        )
     terminal.say("")
     terminal.show(shown)
     terminal.explain("", shown.caption, "", str(output))
@@ -191,7 +204,7 @@ def _write_report(comparison: "Comparison", data: Data, terminal: Terminal, fold
     write_csv(comparison.table, folder / "scores.csv")
     write_csv(_predictions(comparison), folder / "predictions.csv")
     page = comparison_page(
-        comparison, title=f"Backtest of {data.series.name}", notes=terminal.notes
+        comparison, title=f"Backtest of {data.sample.series.name}", notes=terminal.notes
     )
     known = [f"{name}: {_MODELS[name]}." for name in comparison.backtests if name in _MODELS]
     page = replace(page, sections=[*page.sections, Section("Models", [Points(known)])])

@@ -12,10 +12,8 @@ from bayes_kernel.cli.terminal import Terminal
 from bayes_kernel.errors import SettingError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayes_kernel.report.pages.page import Page
-    from bayes_kernel.series.reading import Reading
+    from bayes_kernel.spec.source import Sample, Source
 
 
 @dataclass(frozen=True)
@@ -38,24 +36,28 @@ class ReadingFlags:
         list[str] | None, Option(metavar="MARK", help="Text that means no value. Repeatable.")
     ] = None
 
-    def read(self, file: Path) -> "Reading":
-        from bayes_kernel.series.reading import read_table
+    def read(self, file: Path | None) -> "Source":
+        from bayes_kernel.series.reading.options import Options
+        from bayes_kernel.spec.source import Source
 
-        return read_table(file, **vars(self))
+        options = Options(**vars(self))
+        if file is not None:
+            return Source.file(file, options)
+        # These two also say how to read a date that is typed.
+        if replace(options, dayfirst=None, date_format=None) != Options():
+            raise SettingError("The flags for reading a file need a FILE. Name one.")
+        return Source.dataset("sp500", "the S&P 500 data of arch", options)
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    series: "pd.Series"
-    exog: "pd.DataFrame | None"
-    source: str
-    account: list[str]
-    bars: "pd.DataFrame | None" = None  # the series with its open, high and low
+    sample: "Sample"
+    source: "Source"
     measures: tuple[str, ...] = ()  # the columns of exog that go to the volatility
 
     @property
-    def target(self) -> Any:
-        return self.series if self.bars is None else self.bars
+    def account(self) -> list[str]:
+        return self.sample.account
 
     @property
     def noise_inputs(self) -> Any:
@@ -64,8 +66,8 @@ class Data:
 
         if not self.measures:
             return "auto"
-        dates = self.series.dropna().index
-        return [*usual_inputs(dates, self.bars is not None), *map(Measure, self.measures)]
+        dates = self.sample.series.dropna().index
+        return [*usual_inputs(dates, self.sample.has_bars), *map(Measure, self.measures)]
 
     def credited(self, page: "Page") -> "Page":
         """The page, with a last section on what was read."""
@@ -79,7 +81,7 @@ class Panel:
     """The series of a long file. Each is loaded when it is called for, and may then be refused."""
 
     members: dict[str, Callable[[], Data]]
-    source: str
+    source: "Source"
     account: list[str]
 
 
@@ -115,71 +117,38 @@ class DataFlags:
 
     def load(self, flags: ReadingFlags, terminal: Terminal) -> Data | Panel:
         """Read the series, and say what was read."""
-        reading = self._reading(flags)
+        source, column = flags.read(self.file).choosing(self.column)
+        whole = source.whole
         loaded: Data | Panel
-        if (chosen := reading.named_id(self.column)) is not None:
-            loaded = self._data(reading, None, chosen)
-        elif not reading.ids or self.column in reading.frame:
-            loaded = self._data(reading, self.column, None)
+        if source.own_id is not None or not whole.ids or column in whole.frame:
+            loaded = self._data(source, column)
         else:
-            members = {
-                name: partial(self._data, reading, self.column, name) for name in reading.ids
-            }
-            account = [f"Read {len(reading.frame):,} dates from {reading.source}.", *reading.notes]
-            loaded = Panel(dict(members), reading.source, account)
+            members = {n: partial(self._data, replace(source, own_id=n), column) for n in whole.ids}
+            account = [
+                f"Read {len(whole.frame):,} dates from {whole.source}.",
+                f"Dropped: {'; '.join(whole.dropped) or 'nothing'}.",
+                *whole.notes,
+            ]
+            loaded = Panel(dict(members), source, account)
         terminal.say(*loaded.account)
         return loaded
 
-    def _data(self, reading: "Reading", column: str | None, own_id: str | None) -> Data:
-        import pandas as pd
-
-        from bayes_kernel.series.bars import fields_beside
-
-        # With one field, the other ids of a long file are columns that --exog may name.
-        if own_id is not None and len(reading.ids[own_id]) > 1:
-            reading = reading.of_id(own_id)
-        elif own_id is not None:
-            reading.of_id(own_id).column(column)  # refuses a name that is not the one field's
-            column = own_id
-        series = reading.column(column)
-        lagged, measures = (
-            [reading.column(name) for name in _names(given, reading)]
-            for given in (self.exog, self.measure)
-        )
-        inputs = {other.name: other for other in (*lagged, *measures)}
-        fields = list(fields_beside(series, reading.frame)) if self.bars else []
-        if series.name in inputs:
-            flag = "--exog" if any(other.name == series.name for other in lagged) else "--measure"
-            raise SettingError(f"{flag} names {series.name!r}, whose lags are inputs already.")
-        # The doubts have been shown as notes.
-        lines = reading.describe(column).splitlines()
-        account = [line for line in lines if line not in reading.doubts]
-        if inputs:
-            account.append(f"Further inputs: {', '.join(map(repr, inputs))}.")
+    def _data(self, source: "Source", column: str | None) -> Data:
+        lagged, measures = _names(self.exog, source), _names(self.measure, source)
+        sample = source.sample(column, [*lagged, *measures], bars=self.bars)
+        for flag, names in {"--exog": lagged, "--measure": measures}.items():
+            for name in {sample.series.name, source.reading.column(column).name} & {*names}:
+                raise SettingError(f"{flag} names {name!r}, whose lags are inputs already.")
         if self.file is None and self.column is None:
-            series = series.rename("S&P 500")
-        elif own_id is not None:
-            series = series.rename(own_id)
-        bars = reading.frame[fields].assign(**{str(series.name): series}) if fields else None
-        if fields:
-            account.append(f"Read as bars, with the columns {', '.join(map(repr, fields))}.")
-        exog, named = pd.DataFrame(inputs) if inputs else None, tuple(str(m.name) for m in measures)
-        return Data(series, exog, reading.source, account, bars, named)
-
-    def _reading(self, flags: ReadingFlags) -> "Reading":
-        if self.file is not None:
-            return flags.read(self.file)
-        from bayes_kernel.series import datasets
-        from bayes_kernel.series.reading import Reading
-
-        if flags != ReadingFlags():
-            raise SettingError("The flags for reading a file need a FILE. Name one.")
-        return Reading(datasets.load("sp500"), "the S&P 500 data of arch", (), (), (), {}, {})
+            sample = sample.named("S&P 500")
+        elif source.own_id is not None:
+            sample = sample.named(source.own_id)
+        return Data(sample, source, tuple(measures))
 
 
-def _names(flags: list[str] | None, reading: "Reading") -> list[str]:
-    """A name may hold a comma itself."""
-    names: list[Any] = []
+def _names(flags: list[str] | None, source: "Source") -> list[str]:
+    """As the file spells them. A name may hold a comma itself."""
+    names: list[str] = []
     for given in flags or []:
-        names += [given] if given in reading.frame else map(str.strip, given.split(","))
-    return names
+        names += [given] if source.has(given) else map(str.strip, given.split(","))
+    return [str(source.column(name).name) for name in names]

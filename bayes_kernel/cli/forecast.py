@@ -79,7 +79,7 @@ def forecast(
 
     def analysed(data: Data) -> Analysis:
         fitted = flags.forecaster(inference, data.noise_inputs).fit(
-            data.target, data.exog, window=rows, calendar=calendar
+            data.sample.target, data.sample.columns(), window=rows, calendar=calendar
         )
         return Analysis(fitted, steps)
 
@@ -137,7 +137,9 @@ def _forecast_each(
         write_csv(table, folder / "forecast.csv")
         content = {"version": __version__, "series": summaries, "failures": failures}
         write_json(content | {"warnings": _warnings(terminal)}, folder / "summary.json")
-        write_overview(f"Forecasts of {panel.source}", [shown], panel, terminal, folder)
+        write_overview(
+            f"Forecasts of {panel.source.whole.source}", [shown], panel, terminal, folder
+        )
     terminal.say("")
     terminal.show(shown)
     terminal.explain("", shown.caption, "", str(output))
@@ -169,9 +171,9 @@ def _summary(
 
     return {
         "version": __version__,
-        "data": {"source": data.source, "column": data.series.name}
-        | {"exog": [] if data.exog is None else list(data.exog)}
-        | dates(data.series.dropna().index),
+        "data": {"source": data.source.whole.source, "column": data.sample.series.name}
+        | {"exog": list(data.sample.exog)}
+        | dates(data.sample.series.dropna().index),
         "settings": settings,
         "training": dates(analysis.model.training_index_),
         "model": analysis.model.estimator_.summary(),

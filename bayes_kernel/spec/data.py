@@ -1,60 +1,64 @@
 """The series that a spec names, from its file or its packaged dataset."""
 
 import re
-from dataclasses import dataclass
-
-import pandas as pd
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TypeVar
 
 from bayes_kernel._support.files import PathLike, naming_failures
 from bayes_kernel.errors import BayesKernelError, DataError, FileError, SettingError
 from bayes_kernel.evaluation.engine.display import date_span
 from bayes_kernel.evaluation.engine.plans import bound
-from bayes_kernel.series import datasets
-from bayes_kernel.series.bars import fields_beside
-from bayes_kernel.series.reading import Reading, read_table
+from bayes_kernel.series.datasets import DATASETS
 from bayes_kernel.series.resampling import resampled
-from bayes_kernel.spec.schema import Case, Data, Spec
+from bayes_kernel.spec.schema import Case, Data, Scored, Spec
+from bayes_kernel.spec.source import Sample, Source
+from bayes_kernel.spec.typed_dates import iso_text
+
+Dated = TypeVar("Dated", bound=Case | Scored)
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """A case's series and its exogenous columns, with a sentence on where they came from."""
+def read(spec: Spec, file: PathLike | None) -> tuple[Spec, dict[str, Sample]]:
+    """The spec with its dates read as the data's are, and every case's data.
 
-    series: pd.Series
-    exog: pd.DataFrame
-    account: str
-    fields: pd.DataFrame | None = None  # the open, high and low
-
-    @property
-    def target(self) -> pd.Series | pd.DataFrame:
-        return self.series if self.fields is None else self.series.to_frame().join(self.fields)
-
-    def columns(self, names: list[str] | None) -> pd.DataFrame | None:
-        chosen = self.exog if names is None else self.exog[names]
-        return chosen if len(chosen.columns) else None
-
-
-def samples(spec: Spec, file: PathLike | None) -> dict[str, Sample]:
-    """Every case's data. `file` takes the place of the spec's own file or dataset."""
+    `file` takes the place of the spec's own file or dataset.
+    """
     data, usual = spec.document.data, None
-    if file is None and data.dataset is not None:
-        source = f"the dataset {data.dataset!r} of arch"
-        reading = Reading(datasets.load(data.dataset), source, (), (), (), {}, {})
-        usual = datasets.DATASETS[data.dataset][1]
-    else:
-        reading = _read(_own_file(spec) if file is None else file, data)
-    return {name: _sample(reading, data, case, usual) for name, case in spec.cases.items()}
+    with _in_a_spec_s_words():
+        if file is None and data.dataset is not None:
+            description = f"the dataset {data.dataset!r} of arch"
+            source = Source.dataset(data.dataset, description, data.reading)
+            usual = DATASETS[data.dataset][1]
+        else:
+            source = Source.file(_own_file(spec) if file is None else file, data.reading)
+        models = {
+            name: replace(model, protocol=_dated(model.protocol, source))
+            for name, model in spec.models.items()
+            if isinstance(model.protocol, Scored)
+        }
+        samples = {
+            name: _sample(source, data, _dated(case, source), usual)
+            for name, case in spec.cases.items()
+        }
+    return replace(spec, models=spec.models | models), samples
 
 
-def _read(path: PathLike, data: Data) -> Reading:
+def _dated(table: Dated, source: Source) -> Dated:
+    start, end = iso_text("start", table.start, source), iso_text("end", table.end, source)
+    return replace(table, start=start, end=end)
+
+
+@contextmanager
+def _in_a_spec_s_words() -> Iterator[None]:
+    """The reader names the flags of the other subcommands."""
     try:
-        return read_table(path, **vars(data.reading))
+        yield
     except BayesKernelError as error:
-        # The reader names the flags of the other subcommands.
         message, flags = re.subn(r" \(--[\w-]+\)", "", str(error))
-        if not flags:
-            raise
-        raise type(error)(f"{message} In a spec, that goes in the table 'data.reading'.") from None
+        message = message.replace("with --column, or by name", "as 'data.column'")
+        place = " In a spec, that goes in the table 'data.reading'." if flags else ""
+        raise type(error)(message + place) from None
 
 
 def _own_file(spec: Spec) -> PathLike:
@@ -71,37 +75,27 @@ def _own_file(spec: Spec) -> PathLike:
     raise FileError("\n".join([f"{spec.path.name} needs a data file.", *lines, remedy]))
 
 
-def _sample(reading: Reading, data: Data, case: Case, usual: str | None) -> Sample:
-    try:
-        series = reading.column(usual if case.column is None else case.column)
-    except SettingError as error:
+def _sample(source: Source, data: Data, case: Case, usual: str | None) -> Sample:
+    source, column = source.choosing(usual if case.column is None else case.column)
+    whole = source.sample(column, case.exog or (), bars=data.bars)
+    if data.bars and (data.resample is not None or not whole.has_bars):
         raise SettingError(
-            str(error).replace("with --column, or by name", "as 'data.column'")
-        ) from None
-    exog = pd.DataFrame({name: reading.column(name) for name in case.exog or ()}, series.index)
+            "'data.bars' needs a close with columns of highs and lows, and no 'data.resample'."
+        )
+    series, exog, how = whole.series, whole.exog, ""
     if data.resample is not None:
         series = resampled(series, data.resample, data.aggregate)
         exog = resampled(exog, data.resample, data.aggregate)
+        how = f", the {data.aggregate} value of each {data.resample}"
     series = series.dropna()
     first = 0 if case.start is None else bound(series.index, "start", case.start, "left")
     stop = len(series) if case.end is None else bound(series.index, "end", case.end, "right")
     if first >= stop:
         raise DataError(
-            f"{series.name!r} in {reading.source} runs from {date_span(series.index)}, and has no "
-            "date between the spec's start and end. Pass a file that covers them."
+            f"{series.name!r} in {source.whole.source} runs from {date_span(series.index)}, and "
+            "has no date between the spec's start and end. Pass a file that covers them."
         )
-    series = series.iloc[first:stop]
-    account = (
-        f"{series.name!r} from {reading.source}: {len(series):,} rows, {date_span(series.index)}"
-    )
-    if data.resample is not None:
-        account += f", the {data.aggregate} value of each {data.resample}"
-    if case.exog:
-        account += f"; with {', '.join(case.exog)}"
-    if not data.bars:
-        return Sample(series, exog, account + ".")
-    if data.resample is not None or not (fields := fields_beside(series, reading.frame)):
-        raise SettingError(
-            "'data.bars' needs a close with columns of highs and lows, and no 'data.resample'."
-        )
-    return Sample(series, exog, account + "; as bars.", reading.frame[fields])
+    kept, account = series.iloc[first:stop], whole.account
+    if how or len(kept) < len(series):
+        account = [*account, f"Kept {len(kept):,} rows, {date_span(kept.index)}{how}."]
+    return replace(whole, series=kept, exog=exog, account=account)

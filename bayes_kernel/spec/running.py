@@ -20,7 +20,7 @@ from bayes_kernel.evaluation.studies.study import Run, Study
 from bayes_kernel.evaluation.studies.sweeps import sweep
 from bayes_kernel.evaluation.trading import checked_cost
 from bayes_kernel.series.cointegration_summary import cointegration_summary
-from bayes_kernel.spec.data import Sample, samples
+from bayes_kernel.spec.data import read
 from bayes_kernel.spec.schema import (
     BacktestProtocol,
     ForecastProtocol,
@@ -29,6 +29,7 @@ from bayes_kernel.spec.schema import (
     Spec,
     Sweep,
 )
+from bayes_kernel.spec.source import Sample
 
 Step = Callable[[str], AbstractContextManager[Any]]
 
@@ -36,9 +37,9 @@ Step = Callable[[str], AbstractContextManager[Any]]
 def run_spec(spec: Spec, data: PathLike | None = None, *, step: Step = nullcontext) -> Study:
     """Run every model on every case. `step(name)` is entered around each part of the work."""
     document, protocol = spec.document, spec.protocol
-    cases = samples(spec, data)
+    spec, cases = read(spec, data)
     study = Study(document.title, document.description, document.paper)
-    study.account = [f"{n}: {s.account}" if n else s.account for n, s in cases.items()]
+    study.account = [f"{n}: " * bool(n) + " ".join(s.account) for n, s in cases.items()]
     credits = {"Publisher": document.data.publisher, "Series": document.data.series}
     study.credits = [f"{label}: {credit}" for label, credit in credits.items() if credit]
     if isinstance(protocol, Scored):

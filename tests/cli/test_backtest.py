@@ -73,3 +73,14 @@ def test_a_mistake_exits_2_and_writes_nothing(run, file, out, flags, message):
     assert done.status == 2
     assert message in done.err.splitlines()[-1]
     assert not out.exists()
+
+
+def test_typed_dates_are_read_as_the_file_s_are(run, quotes, tmp_path, out):
+    days = pd.bdate_range(end="2018-11-30", periods=len(quotes), name="Date")
+    quotes.set_axis(days).to_csv(tmp_path / "eu.csv", date_format="%d/%m/%Y")
+    flags = "--start 01/11/2018 --end 12/11/2018 --lags 1 --volatility constant"
+    assert run("backtest", tmp_path / "eu.csv", *flags.split(), "--out", out).status == 0
+    dates = pd.read_csv(out / "predictions.csv")["date"]
+    assert (dates.min(), dates.max()) == ("2018-11-01", "2018-11-12")
+    done = run("backtest", *flags.split(), "--out", out)
+    assert done.status == 2 and "--dayfirst or --monthfirst" in done.err

@@ -11,7 +11,7 @@ from bayes_kernel.errors import DataError, SelectionWarning, SettingError
 from bayes_kernel.evaluation import backtest_folds
 from bayes_kernel.evaluation.studies import figures
 from bayes_kernel.spec import run_spec
-from bayes_kernel.spec.data import samples
+from bayes_kernel.spec.data import read
 from tests.cases import bars_of
 
 FILE = 'file = "prices.csv"\ncolumn = "a"\n'
@@ -19,6 +19,10 @@ BACKTEST = 'kind = "backtest"\nstart = 2020-10-01\n'
 FOLDS = 'kind = "folds"\ntrain = 80\nvalidation = 30\ntest = 30\nn_folds = 3\n'
 WALK = '[models.walk]\nkind = "RandomWalk"\n'
 KERNEL = 'kind = "Forecaster"\nlags = 2\nvolatility = "constant"\n'
+
+
+def samples(spec, file):
+    return read(spec, file)[1]
 
 
 @pytest.mark.filterwarnings("ignore::bayes_kernel.errors.BoundWarning")

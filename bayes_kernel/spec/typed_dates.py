@@ -39,12 +39,12 @@ def iso_text(
         spans = _formatted(text, [options.date_format, _CLOCK.sub("", options.date_format)])[:1]
     if not spans and re.fullmatch(r"\d{6}", text):
         spans = _formatted(text, _SIX_DIGITS[dayfirst])
-        first, last = (str(day.date()) for day in source.whole.frame.index[[0, -1]])
-        spans = [span for span in spans if first <= span[1] and span[0] <= last] or spans
     elif not spans:
         if _ISO.fullmatch(text) or (spelling := date_spelling(shape_of(text))) is None:
             return text
         spans = _spelt(text, spelling, [True, False] if dayfirst is None else [dayfirst])
+        if dayfirst is None:
+            spans += _formatted(text, [f"%y{gap}%m{gap}%d" for gap in "-/."])
     if len(set(spans)) == 1:
         return spans[0][key == "end"]
     order = "" if dayfirst is None else f" with the {'day' if dayfirst else 'month'} first"

@@ -72,8 +72,8 @@ def test_a_year_is_not_taken_for_a_date_without_separators(span):
     ("written", "typed", "message"),
     [
         (ISO, "01/11/2018", "may be 2018-11-01 or 2018-01-11"),
-        (ISO, "011118", "may be 2018-11-01 or 2018-01-11"),
-        (ISO, "18/11/01", "year-month-day"),
+        (ISO, "011118", "2018-11-01 or 2018-01-11"),
+        (ISO, "18/11/01", "may be 2001-11-18 or 2018-11-01"),
         (DAY, "11/13/2018", "not a date with the day first"),
     ],
 )

@@ -1,32 +1,34 @@
 """What every forecaster of a dated series offers, ours and the rivals alike."""
 
+import dataclasses
 import warnings
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel._support import limits
+from bayes_kernel._support.arguments import KeepsArguments, as_fitted
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.progress import tracked
-from bayes_kernel._support.settings import whole_number
-from bayes_kernel.errors import DataError, Doubt, MissingInputWarning, SettingError
+from bayes_kernel._support.settings import is_auto, whole_number
+from bayes_kernel.errors import CalendarWarning, Doubt, MissingInputWarning, SettingError
 from bayes_kernel.inputs.simulation import Outlook
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.series.calendar import future
+from bayes_kernel.series.calendar.gaps import date_doubts
 from bayes_kernel.series.calendar.markets import checked_calendar
 from bayes_kernel.series.claims import Claims
 from bayes_kernel.series.history import History
 from bayes_kernel.series.jumps import suspect_jumps, warn_of_jumps
-from bayes_kernel.series.transforms import accumulates, holds_changes, to_level
+from bayes_kernel.series.merging import Merge, first_change, merged, require_same_inputs
+from bayes_kernel.series.transforms import accumulates, date_text, holds_changes, to_level
 
 
-class BaseForecaster(BaseEstimator):
+class BaseForecaster(KeepsArguments):
     """What every forecaster of a dated series has in common.
 
     To write your own, give a subclass a `transform` and two methods: `_fit(history, window)`, which
@@ -37,6 +39,7 @@ class BaseForecaster(BaseEstimator):
 
     transform: str
     history_: History
+    _kept_window: int | None = None
     input_doubts_: tuple[str, ...] = ()
 
     def fit(
@@ -73,16 +76,22 @@ class BaseForecaster(BaseEstimator):
             If the order of the rows, or their match with `exog`, is in doubt.
         JumpWarning
             If the series seems to have a split or a bad tick.
+        CalendarWarning
+            If the training rows have a hole or uneven steps.
         """
-        history = replace(self._given(series, exog), calendar=checked_calendar(calendar))
-        self._fit(history, _checked_window(window))
-        self.history_ = history
+        history = History.of(series, exog, self.transform, self._claims)
+        history = dataclasses.replace(history, calendar=checked_calendar(calendar))
+        window = _checked_window(window)
+        _warn_of_series(history, _first_trained(history, window))
+        self._fit(history, window)
+        self.history_, self._kept_window = history, window
+        self._settle()
         return self
 
     @property
     def jumps_(self) -> pd.Series:
         """The dates on which the series looks like a "split" or a "bad tick"."""
-        return suspect_jumps(self.history_.levels, self.transform)
+        return suspect_jumps(self.history_.levels, self.history_.transform)
 
     @property
     def calendar_(self) -> str | None:
@@ -91,43 +100,77 @@ class BaseForecaster(BaseEstimator):
 
     @property
     def doubts_(self) -> tuple[str, ...]:
-        """What was in doubt about the rows, their match with the inputs, or the noise's inputs."""
-        return (*self.history_.doubts, *self.input_doubts_)
+        """What is in doubt about the rows, their dates and values, or the inputs."""
+        history = self.history_
+        first = _first_trained(history, self._kept_window)
+        jumps = (f"The value on {date_text(d)} looks like a {c}." for d, c in self.jumps_.items())
+        dates = date_doubts(history.levels.index, history.calendar, first)
+        return (*history.doubts, *self.input_doubts_, *dates, *jumps)
 
-    def update(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
-        """Take in newer data without inferring the hyperparameters again, and return self.
+    @as_fitted
+    def update(
+        self,
+        series: Any,
+        exog: Any = None,
+        *,
+        window: int | str | None = "auto",
+        replace: bool | None = None,
+    ) -> Self:
+        """Take in new or revised rows without inferring the hyperparameters again, and return self.
 
-        The function is solved again (level 1), with the scaling of the last fit.
+        The function is solved again (level 1), with the scaling of the last fit. If the rows show
+        that prices were re-adjusted, as for a split, the history is scaled to match, and a model
+        that depends on their unit is first fitted again.
 
         Parameters
         ----------
         series, exog
-            As in `fit`. Rows that continue the history are appended to it, and any others take its
-            place.
+            As in `fit`. They may overlap the history.
         window
-            The number of most recent targets to use, or None for all.
+            The number of most recent targets to use, or None for all. "auto" keeps the one that
+            was last given, here or to `fit`.
+        replace
+            False merges the rows with the history by date, and True puts them in its place. None
+            merges, unless they have no dates, reach back to the first date, or are another series.
 
         Raises
         ------
         DataError
-            If `exog` has other columns than it had in `fit`.
+            If `exog` has other columns than it had in `fit`, or the rows cannot be merged.
+
+        Warns
+        -----
+        AlignmentWarning
+            If the history loses its end or most of its rows, and `replace` did not ask for that.
         """
-        history = self._history(series, exog, continuing=True)
-        doubts = self._meeting(history, self._first_new_row(history))
-        self._update(history, _checked_window(window))
-        self.history_ = history
-        if doubts:
-            self.input_doubts_ = tuple(dict.fromkeys((*self.input_doubts_, *doubts)))
+        if replace not in (None, True, False):
+            raise SettingError(f"replace must be True, False or None, not {replace!r}.")
+        rows = self._kept_window if is_auto(window) else _checked_window(window)
+        merge = self._merged(series, exog, None if replace is None else bool(replace), True)
+        history, first = merge.history, first_change(merge.rescaled or self.history_, merge.history)
+        _warn_of_series(history, first)
+        if self._needs_new_units(merge):
+            self._refit_on(history)
+        trained = _first_trained(history, rows)
+        doubts = (*self.input_doubts_, *self._meeting(history, max(first, trained)))
+        if first < len(self.history_) and self.input_doubts_:
+            # A revision may have mended what was in doubt.
+            doubts = tuple(map(str, self._input_faults(history, trained)))
+        self._update(history, rows)
+        self.history_, self._kept_window = history, rows
+        if doubts or self.input_doubts_:
+            self.input_doubts_ = tuple(dict.fromkeys(doubts))
         return self
 
+    @as_fitted
     def predict_dist(self, series: Any = None, exog: Any = None, *, horizon: int = 1) -> Predictive:
         """Forecast the next values after any history, and leave the model as it is.
 
         Parameters
         ----------
         series, exog
-            The history to forecast from, or new rows that continue the training data. By default it
-            is the training data.
+            Rows that join or replace the history, as in `update`. The forecast starts after the
+            last of them. By default it starts after the history.
         horizon
             The number of steps.
 
@@ -144,10 +187,19 @@ class BaseForecaster(BaseEstimator):
         SettingError
             If the horizon needs inputs that are not yet known.
         """
-        history = self._history(series, exog, continuing=True)
-        self._meeting(history, len(history) if series is None else self._first_new_row(history))
-        return self._outlook(history, checked_horizon(horizon)).steps
+        if series is None:
+            self._meeting(history := self._history(None, exog), len(history))
+            return self._outlook(history, checked_horizon(horizon)).steps
+        merge, model = self._merged(series, exog, None, False), self
+        history = merge.history.head(merge.n_given)
+        first = first_change(merge.rescaled or self.history_, history)
+        _warn_of_series(history, first)
+        if self._needs_new_units(merge):
+            (model := deepcopy(self))._refit_on(merge.history)
+        model._meeting(history, max(first, _first_trained(history, self._kept_window)))
+        return model._outlook(history, checked_horizon(horizon)).steps
 
+    @as_fitted
     def forecast(self, horizon: int = 1, levels: Sequence[float] = (80, 95)) -> pd.DataFrame:
         """Forecast the next steps, as a table.
 
@@ -174,6 +226,7 @@ class BaseForecaster(BaseEstimator):
         outlook = self._outlook(self._history(None, None), checked_horizon(horizon))
         return self._forecast_table(outlook, levels)
 
+    @as_fitted
     def risk(self, horizon: int = 1, levels: Sequence[float] = (95, 99)) -> pd.DataFrame:
         """Give the value at risk and the expected shortfall of the total change up to each step.
 
@@ -182,7 +235,7 @@ class BaseForecaster(BaseEstimator):
         horizon
             The number of steps.
         levels
-            The confidence levels, in per cent.
+            The confidence levels, in per cent, from 50 up.
 
         Returns
         -------
@@ -198,6 +251,7 @@ class BaseForecaster(BaseEstimator):
         outlook = self._losses(self._history(None, None), checked_horizon(horizon))
         return self._risk_table(outlook, levels)
 
+    @as_fitted
     def walk(
         self,
         series: Any,
@@ -266,11 +320,27 @@ class BaseForecaster(BaseEstimator):
         doubts = tuple(self._input_faults(history, first))
         for doubt in doubts:
             category = doubt.category if isinstance(doubt, Doubt) else MissingInputWarning
-            warnings.warn(doubt, category, stacklevel=3)
+            warnings.warn(doubt, category, stacklevel=4)
         return tuple(map(str, doubts))
 
-    def _first_new_row(self, history: History) -> int:
-        return min(len(self.history_), len(history) - 1)
+    def _is_fitted(self) -> bool:
+        return "history_" in vars(self)
+
+    def _view(self, history: History) -> Array:
+        """The targets and the inputs that the hyperparameters were fitted to."""
+        return pd.concat([history.values, history.exog], axis=1).to_numpy()
+
+    def _needs_new_units(self, merge: Merge) -> bool:
+        if merge.rescaled is None:
+            return False
+        old, new = self._view(self.history_), self._view(merge.rescaled)
+        return bool((abs(new - old) > 1e-6 * np.nanmax(abs(old), axis=0)).any())
+
+    def _refit_on(self, history: History) -> None:
+        """On the dates that it has, so that the new rows do not reach the hyperparameters."""
+        known = history.head(history.levels.index.searchsorted(self.history_.levels.index[-1]) + 1)
+        self._fit(known, self._kept_window)
+        self.history_ = known
 
     def _fit(self, history: History, window: int | None) -> None:
         raise NotImplementedError
@@ -328,25 +398,28 @@ class BaseForecaster(BaseEstimator):
             parts.append(forecasts(known, np.arange(start, len(known)), horizon))
         return Predictive.concatenate(parts)
 
-    def _given(self, series: Any, exog: Any, past: History | None = None) -> History:
-        history = History.of(series, exog, self.transform, past, self._claims)
-        warn_of_jumps(history.levels, self.transform)
-        return history
+    def _merged(self, series: Any, exog: Any, swap: bool | None, lasting: bool) -> Merge:
+        past = self._history(None, None)
+        merge = merged(past, series, exog, self._claims, swap, lasting=lasting)
+        rescaled = None if merge.rescaled is None else self._like_own(merge.rescaled)
+        return Merge(self._like_own(merge.history), merge.n_given, rescaled)
 
-    def _history(self, series: Any, exog: Any, *, continuing: bool = False) -> History:
+    def _history(self, series: Any, exog: Any) -> History:
+        """The fitted one, or another in full."""
         check_is_fitted(self, "history_")
         if series is None:
             if exog is not None:
                 raise SettingError("exog goes with a series. Pass the series too, or neither.")
             return self.history_
-        history = self._given(series, exog, self.history_ if continuing else None)
-        trained = self.history_.exog
-        expected = [] if trained is None else list(trained.columns)
-        given = [] if history.exog is None else list(history.exog.columns)
-        if sorted(given) != sorted(expected):
-            raise DataError(f"The model was fitted with exog columns {expected}, not {given}.")
-        exog = None if history.exog is None else history.exog[expected]
-        return replace(history, exog=exog, calendar=self.history_.calendar)
+        history = self._like_own(History.of(series, exog, self.transform, self._claims))
+        warn_of_jumps(history.levels, self.transform)
+        return history
+
+    def _like_own(self, history: History) -> History:
+        own = self.history_
+        require_same_inputs(history.exog, own)
+        exog = None if history.exog is None or own.exog is None else history.exog[list(own.exog)]
+        return dataclasses.replace(history, exog=exog, calendar=own.calendar)
 
     def _forecast_table(self, outlook: Outlook, percents: Sequence[float]) -> pd.DataFrame:
         steps = outlook.steps
@@ -371,9 +444,9 @@ class BaseForecaster(BaseEstimator):
     @property
     def _has_risk(self) -> bool:
         """Whether the modelled values add up to a gain or a loss."""
-        if self.transform == "none":
+        if self.history_.transform == "none":
             return holds_changes(self.history_.levels)
-        return accumulates(self.transform)
+        return accumulates(self.history_.transform)
 
     def _risk_table(self, outlook: Outlook, percents: Sequence[float]) -> pd.DataFrame:
         if self.transform == "rdp":
@@ -385,6 +458,11 @@ class BaseForecaster(BaseEstimator):
             )
         columns = {}
         for label, share in _shares(percents).items():
+            if share < 0.5:
+                raise SettingError(
+                    f"levels are confidence levels, and at {label}% the loss would be a gain. For "
+                    f"the worst {label}% of outcomes, pass {100 - 100 * share:g}."
+                )
             columns[f"var_{label}"] = -outlook.totals.quantile(1 - share)
             columns[f"es_{label}"] = -outlook.totals.tail_mean(1 - share)
         return self._dated(columns, outlook)
@@ -396,11 +474,21 @@ class BaseForecaster(BaseEstimator):
         return table
 
 
+def _first_trained(history: History, window: int | None) -> int:
+    return max(len(history) - window, 0) if window else 0
+
+
+def _warn_of_series(history: History, first: int) -> None:
+    warn_of_jumps(history.levels, history.transform)
+    for doubt in date_doubts(history.levels.index, history.calendar, first):
+        warnings.warn(doubt, CalendarWarning, stacklevel=4)
+
+
 def _heads(history: History, cutoffs: Array) -> Iterator[History]:
     return (history.head(cutoff + 1) for cutoff in tracked("Forecasts", cutoffs))
 
 
-def _checked_window(window: int | None) -> int | None:
+def _checked_window(window: Any) -> int | None:
     return None if window is None else whole_number("window", window)
 
 

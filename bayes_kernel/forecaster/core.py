@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_kernel._support import limits
+from bayes_kernel._support.arguments import as_fitted
 from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.display import ShowsSummary
 from bayes_kernel._support.settings import whole_number
@@ -30,6 +31,7 @@ from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook, checked_horizon
 from bayes_kernel.series.claims import Claims
 from bayes_kernel.series.history import History
+from bayes_kernel.series.scenario import with_scenario
 from bayes_kernel.series.seasons import shifted_season
 from bayes_kernel.series.transforms import date_text
 
@@ -139,6 +141,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
         self.noise_prior = noise_prior
         self.mean_inputs = mean_inputs
 
+    @as_fitted
     def forecast(
         self, horizon: int = 1, levels: Sequence[float] = (80, 95), *, exog_future: Any = None
     ) -> pd.DataFrame:
@@ -152,7 +155,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
             The probabilities of the bands, in per cent.
         exog_future
             A frame with the next `horizon` rows of each `Known` column, unless exog had them, and
-            the next `horizon` − 1 of each lagged one. The forecast is conditional on them.
+            the next `horizon` − 1 of each lagged one. The forecast is conditional on them. Rows
+            without dates are the next steps. Past rows change nothing.
 
         Returns
         -------
@@ -160,9 +164,9 @@ class Forecaster(ShowsSummary, BaseForecaster):
             A row a date: the transformed series' mean, sd and bands, then the median and bands of
             the series itself, whose names start with "level". See :doc:`/reference/results`.
         """
-        outlook = self._outlook(self._history(None, None), checked_horizon(horizon), exog_future)
-        return self._forecast_table(outlook, levels)
+        return self._forecast_table(self._outlook(*self._facing(exog_future, horizon)), levels)
 
+    @as_fitted
     def risk(
         self, horizon: int = 1, levels: Sequence[float] = (95, 99), *, exog_future: Any = None
     ) -> pd.DataFrame:
@@ -186,9 +190,9 @@ class Forecaster(ShowsSummary, BaseForecaster):
         SettingError
             If the modelled values do not add up to a gain or a loss.
         """
-        outlook = self._losses(self._history(None, None), checked_horizon(horizon), exog_future)
-        return self._risk_table(outlook, levels)
+        return self._risk_table(self._losses(*self._facing(exog_future, horizon)), levels)
 
+    @as_fitted
     def sample_paths(
         self, horizon: int, n: int | None = None, random_state: Seed = None, exog_future: Any = None
     ) -> "xarray.Dataset":
@@ -199,7 +203,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
         horizon, exog_future
             As for `forecast`.
         n
-            The number of paths, by default `paths`.
+            The number of paths, by default `paths`. Only memory limits it.
         random_state
             A seed. Without one, these are the paths behind `forecast`.
 
@@ -213,13 +217,12 @@ class Forecaster(ShowsSummary, BaseForecaster):
         SettingError
             Under transform="rdp", which forecasts several steps at once.
         """
-        history, horizon = self._history(None, None), checked_horizon(horizon)
+        history, horizon = self._facing(exog_future, horizon)
         if self.inputs_.lead > 1:
             raise SettingError("This model forecasts several steps at once, and has no paths.")
         count = self.paths if n is None else whole_number("n", n)
-        history = history.with_future(exog_future, horizon)
         seed = self.path_seed_ if random_state is None else random_state
-        outlook, paths = self._simulated(history, count, horizon, exog_future, seed, False)
+        outlook, paths = self._simulated(history, count, horizon, seed, False)
         return as_dataset(paths, history, outlook.held_paths)
 
     @property
@@ -233,6 +236,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
         """The estimator's ArviZ object under NUTS, and otherwise None."""
         return getattr(layers(self.estimator_)[-1], "idata_", None)
 
+    @as_fitted
     def training_data(self) -> tuple[pd.DataFrame, pd.Series, dict[str, Array]]:
         """What the estimator was given.
 
@@ -246,6 +250,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
         table = self._table(self._seen(history))
         return self._regression(history, table, table.training_rows(len(self.training_index_)))
 
+    @as_fitted
     def summary(self) -> pd.Series:
         """Describe the fit.
 
@@ -294,6 +299,13 @@ class Forecaster(ShowsSummary, BaseForecaster):
         doubts = list(dict.fromkeys(doubt for r in recipes for doubt in r.doubts(history, first)))
         period = self.season_.lags.period if self.season_ else 1
         return doubts + shifted_season(history.levels.index, period, first)
+
+    def _facing(self, exog_future: Any, horizon: int) -> tuple[History, int]:
+        history, horizon = self._history(None, None), checked_horizon(horizon)
+        return with_scenario(history, exog_future, horizon), horizon
+
+    def _view(self, history: History) -> Array:
+        return np.column_stack([history.values, self.inputs_.table(history)])
 
     def _seen(self, history: History) -> History:
         """As the recipes and the estimator see it."""
@@ -384,27 +396,24 @@ class Forecaster(ShowsSummary, BaseForecaster):
         if lead > 1 and horizon != lead:
             raise SettingError(f"This model forecasts {lead} steps ahead. Pass horizon={lead}.")
 
-    def _outlook(
-        self, history: History, horizon: int, exog_future: Any = None, *, for_losses: bool = False
-    ) -> Outlook:
+    def _outlook(self, history: History, horizon: int, *, for_losses: bool = False) -> Outlook:
         self._require_horizon(horizon)
-        history = history.with_future(exog_future, horizon)
         if horizon > self.inputs_.lead:
             count, seed = self.paths, self.path_seed_
-            return self._simulated(history, count, horizon, exog_future, seed, for_losses)[0]
+            return self._simulated(history, count, horizon, seed, for_losses)[0]
         # With a lead of several steps, the nearer values were forecast from earlier rows.
         steps = self._direct(history, np.arange(len(history) - horizon, len(history)))
         return Outlook(steps, steps)
 
-    def _losses(self, history: History, horizon: int, exog_future: Any = None) -> Outlook:
-        return self._outlook(history, horizon, exog_future, for_losses=self.weighted_losses_)
+    def _losses(self, history: History, horizon: int) -> Outlook:
+        return self._outlook(history, horizon, for_losses=self.weighted_losses_)
 
     def _simulated(
-        self, history: History, count: int, horizon: int, future: Any, seed: Seed, for_losses: bool
+        self, history: History, count: int, horizon: int, seed: Seed, for_losses: bool
     ) -> tuple[Outlook, Paths]:
         n_inputs = getattr(self.estimator_, "n_features_in_", 1)
         n_inputs += len(self.noise_inputs_.columns) if self.noise_inputs_ else 0
-        paths = empty_paths(seen := self._seen(history), count, horizon, n_inputs, future)
+        paths = empty_paths(seen := self._seen(history), count, horizon, n_inputs)
         outlook = simulated(self, seen, paths, generator(seed), for_losses)
         return self.season_.along(outlook, paths, history) if self.season_ else (outlook, paths)
 

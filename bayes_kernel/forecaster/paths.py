@@ -39,11 +39,11 @@ def simulated(
     return simulate(next_step, paths, history.values.to_numpy(), rng, for_losses=for_losses)
 
 
-def empty_paths(history: History, count: int, horizon: int, n_inputs: int, future: Any) -> Paths:
+def empty_paths(history: History, count: int, horizon: int, n_inputs: int) -> Paths:
     limits.require_memory(
         count * (24 * horizon + 4 * n_inputs), "Simulating the paths", "Use fewer paths or steps."
     )
-    return Paths(history, count, horizon, future)
+    return Paths(history, count, horizon)
 
 
 def as_dataset(paths: Paths, history: History, held: int) -> "xarray.Dataset":

@@ -10,10 +10,10 @@ from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.inputs.recipe import Recipe
-from bayes_kernel.series.alignment import scheduled_on
 from bayes_kernel.series.calendar import days_a_step
 from bayes_kernel.series.claims import Claims
 from bayes_kernel.series.history import History
+from bayes_kernel.series.schedule import opens_periods, scheduled_on, usual_value
 from bayes_kernel.series.transforms import date_text, lead_of
 
 _MOST_SLOTS = 24
@@ -42,7 +42,7 @@ class InAdvance(Recipe):
     def _unknown(self, date: object) -> DataError:
         return DataError(
             f"The input {self.title!r} has no value for {date_text(date)}. Give exog a row for "
-            "every date, with 0 where nothing happens, and go on to the last date of the forecast "
+            "every date, also where nothing happens, and go on to the last date of the forecast "
             "or pass those rows as exog_future."
         )
 
@@ -71,6 +71,8 @@ class Known(InAdvance):
     """
 
     slope_sd = 0.3
+    # The value without an event, and whether a row is dated by the start of its period.
+    usual_, opening_ = 0.0, False
 
     def __init__(self, column: str) -> None:
         self.column = column
@@ -85,6 +87,8 @@ class Known(InAdvance):
 
     def fit(self, history: History, window: int | None = None) -> Self:
         dates = history.levels.index[-(window or len(history)) :]
+        self.opening_ = opens_periods(history.levels)
+        self.usual_ = usual_value(self._column(history), dates)
         values = self._on(history, dates)[self.title]
         known = values.notna().to_numpy()
         if not known[known.argmax() :].all():
@@ -100,10 +104,17 @@ class Known(InAdvance):
             "effect. Train on a period in which it changes."
         ]
 
-    def _on(self, history: History, dates: pd.Index) -> pd.DataFrame:
+    def _column(self, history: History) -> pd.Series:
         if history.schedule is None or self.title not in history.schedule:
             raise DataError(f"There is no column {self.title!r} for Known. Pass it in exog.")
-        return scheduled_on(history.schedule[self.title], dates).set_axis(dates).to_frame()
+        return history.schedule[self.title]
+
+    def _on(self, history: History, dates: pd.Index) -> pd.DataFrame:
+        values = scheduled_on(self._column(history), dates, self.usual_, self.opening_)
+        if history.scenario is not None and self.title in history.scenario:
+            planned = scheduled_on(history.scenario[self.title], dates, self.usual_, self.opening_)
+            values = planned.where(dates > history.levels.index[-1]).fillna(values)
+        return values.to_frame()
 
 
 class Calendar(InAdvance):

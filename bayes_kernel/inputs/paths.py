@@ -1,13 +1,11 @@
 """The simulated paths so far, as a recipe sees them."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel.series.alignment import future_inputs
 from bayes_kernel.series.history import History
+from bayes_kernel.series.scenario import future_inputs
 from bayes_kernel.series.transforms import accumulates, to_level
 
 
@@ -20,11 +18,11 @@ class Paths:
         The number of paths, of steps in all, and of steps that have been drawn.
     """
 
-    def __init__(self, history: History, count: int, horizon: int, exog_future: Any = None) -> None:
+    def __init__(self, history: History, count: int, horizon: int) -> None:
         self.count, self.horizon, self.step = count, horizon, 0
         # Those with which the newest values were drawn.
         self.noise_variances = np.full(count, np.nan)
-        self._history, self._exog_future = history, exog_future
+        self._history = history
         self._drawn, self.noise_sds = (np.empty((count, horizon), order="F") for _ in range(2))
 
     def extend(self, values: Array, noise_variances: Array) -> None:
@@ -87,9 +85,7 @@ class Paths:
         assert history.exog is not None
         names, known = list(history.exog.columns), history.exog.to_numpy()
         if n_future > 0:
-            dates = history.levels.index
-            later = future_inputs(self._exog_future, names, dates, n_future, history.calendar)
-            known = np.vstack([known, later])
+            known = np.vstack([known, future_inputs(history, names, n_future)])
         return pd.DataFrame(known, columns=names).reindex(range(len(history) + self.horizon - 1))
 
     def _last(self, n: int, observed: pd.Series, drawn: Array) -> Array:

@@ -195,7 +195,7 @@ class BayesKernelForecaster(BaseForecaster):
         if update_params:
             return self._fit(y, X)
         exog = _exog(X, self._changing, y.index)
-        self.forecaster_.update(_with_frequency(y), exog, window=self.window)
+        self.forecaster_.update(_with_frequency(y), exog, window=self.window, replace=True)
         self._inputs = X
         return self
 
@@ -229,7 +229,7 @@ class BayesKernelForecaster(BaseForecaster):
         if history.schedule is not None:
             span = history.levels.index[-1:].append(dates)
             future = _exog(self._inputs_with(X), self._changing, span).iloc[1:]
-        outlook = model._outlook(history, len(dates), future)
+        outlook = model._outlook(*model._facing(future, len(dates)))
         change = outlook.totals if accumulates(model.transform) else outlook.steps
         last, names = float(history.levels.iloc[-1]), self._get_varnames()
         return LevelDistribution(change[rows], last, model.transform, dates[rows], names)

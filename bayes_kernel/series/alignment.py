@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.errors import DataError, SettingError, StaleInputWarning
+from bayes_kernel.errors import DataError, StaleInputWarning
 from bayes_kernel.series import labels
-from bayes_kernel.series.calendar import future_dates
 from bayes_kernel.series.containers import as_frame, has_index
+from bayes_kernel.series.schedule import scheduled_on  # noqa: F401
 from bayes_kernel.series.transforms import date_text
 
 _STALE_ROWS = 10
@@ -23,8 +23,10 @@ _TO_BE_SURE = (
 
 
 def checked_table(data: Any, role: str) -> pd.DataFrame:
-    """Finite floats or NaN under checked labels, in the order given."""
-    frame = as_frame(data, role)
+    """Finite floats or NaN under checked labels and names of text, in the order given."""
+    frame = as_frame(data, role).rename(columns=str)
+    if frame.columns.has_duplicates:
+        raise DataError(f"Two columns of {role} have the same name, in {list(frame.columns)}.")
     index = labels.checked_index(frame.index, role)
     try:
         frame = frame.astype(float).copy().set_axis(index)
@@ -96,126 +98,44 @@ def _span(index: pd.Index) -> str:
     return f"{index[0]} to {index[-1]}"
 
 
-def aligned(exog: Any, index: pd.Index, *, carried: bool = True) -> pd.DataFrame:
-    """The latest value of each input that is known at each label of `index`.
+def aligned(exog: Any, index: pd.Index) -> pd.DataFrame:
+    """The latest value of each input that is known at each label of `index`."""
+    return latest(as_known(checked_table(exog, "exog"), index), index)
 
-    Unless values are `carried`, a row that has brought no new one is NaN.
-    """
-    frame = _named(checked_table(exog, "exog")).sort_index()
-    _require_same_kind(frame.index, index, "exog")
-    if _are_days(frame.index) and _has_times_of_day(index):
+
+def as_known(inputs: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """In time order, with each row dated when a series on `index` comes to know it."""
+    inputs = inputs.sort_index()
+    own = inputs.index
+    labels.require_same_kind(own, index, "exog")
+    if labels.are_days(own) and _has_times_of_day(index):
         # A day's close is dated at the midnight before it, and known at the midnight after.
-        frame.index = _days_later(frame.index)
-    elif _are_neighbours_days(frame.index, index):
-        frame.index = _midnights(frame.index.tz_localize(None), index.tz)
-    latest = frame.ffill().reindex(index, method="ffill")
+        own = labels.midnights(own.tz_localize(None) + pd.Timedelta(days=1), own.tz)
+    elif _are_neighbours_days(own, index):
+        own = labels.midnights(own.tz_localize(None), index.tz)
+    return inputs.set_axis(labels.in_zone_of(own, index))
+
+
+def latest(known: pd.DataFrame, index: pd.Index, *, carried: bool = True) -> pd.DataFrame:
+    """The newest value at each label. Unless values are `carried`, NaN if it is not a new one."""
+    newest = known.ffill().reindex(index, method="ffill")
     if not carried:
-        counts = frame.notna().cumsum().reindex(index, method="ffill").fillna(0)
-        return latest.where(counts.diff() != 0)
-    for name, column in frame.items():
+        counts = known.notna().cumsum().reindex(index, method="ffill").fillna(0)
+        return newest.where(counts.diff() != 0)
+    for name, column in known.items():
         _warn_if_stale(str(name), column.dropna().index, index)
-    return latest
-
-
-def scheduled_on(column: pd.Series, dates: pd.Index) -> pd.Series:
-    """The value that is known in advance for each date, or NaN. A day's holds for all its bars.
-
-    An event between two dates goes to the later, whose return spans it, if that has none itself.
-    """
-    column = column.dropna().sort_index()
-    _require_same_kind(column.index, dates, "exog")
-    if isinstance(dates, pd.DatetimeIndex) and _are_days(column.index):
-        if dates.tz is not None and not _are_days(dates):
-            dates = dates.tz_convert(column.index.tz)
-        column, dates = column.tz_localize(None), dates.tz_localize(None).normalize()
-    values = column.reindex(dates)
-    events = column[column != 0].sort_values(key=abs)
-    rows = dates.searchsorted(events.index)
-    spanned = (rows > 0) & (rows < len(dates))
-    largest = events[spanned].groupby(rows[spanned]).last().reindex(range(len(dates)), fill_value=0)
-    return values.mask(values == 0, largest.to_numpy())
-
-
-def future_inputs(
-    exog_future: Any, names: list[str], index: pd.Index, count: int, calendar: str
-) -> pd.DataFrame:
-    """The inputs `names` on the `count` steps that follow `index`."""
-    given = _named(checked_table([] if exog_future is None else exog_future, "exog_future"))
-    if list(given) == [str(position) for position in range(len(names))] and set(given) != {*names}:
-        given.columns = pd.Index(names)
-    if not set(names) <= set(given.columns) or len(given) < count:
-        raise SettingError(
-            f"This forecast needs the next {count} values of {names}. Pass them as the DataFrame "
-            "exog_future, or forecast one step."
-        )
-    wanted = future_dates(index, count, calendar)
-    covers = (
-        has_index(exog_future) and not labels.is_dated(index) and wanted.isin(given.index).all()
-    )
-    if covers or not labels.are_default(given.index):
-        given = _on_labels(given, wanted, index[-1])
-    future = given[names].iloc[:count]
-    if future.isna().any(axis=None):
-        raise DataError("exog_future has a value that is missing or not a finite number.")
-    return future
-
-
-def _on_labels(given: pd.DataFrame, wanted: pd.Index, last: Any) -> pd.DataFrame:
-    by_position = "To take its rows in order as the next steps, call reset_index(drop=True)."
-    _require_same_kind(given.index, wanted, "exog_future", f" {by_position}")
-    if given.index.max() <= last:
-        raise DataError(
-            f"exog_future must begin after the series ends, on {date_text(last)}. {by_position}"
-        )
-    if (absent := ~wanted.isin(given.index)).any():
-        raise DataError(
-            f"exog_future has no row for {date_text(wanted[absent][0])}, which is step "
-            f"{absent.argmax() + 1} of the forecast. Add that row. {by_position}"
-        )
-    return given.loc[wanted]
-
-
-def _named(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.rename(columns=str)
-    if frame.columns.has_duplicates:
-        raise DataError(f"exog has two columns of the same name, in {list(frame.columns)}.")
-    return frame
-
-
-def _require_same_kind(own: pd.Index, index: pd.Index, role: str, advice: str = "") -> None:
-    if labels.calendar_kind(own) != labels.calendar_kind(index):
-        raise DataError(
-            f"{role} is indexed by {labels.calendar_kind(own)} and the series by "
-            f"{labels.calendar_kind(index)}. Give both the same kind of index.{advice}"
-        )
-
-
-def _after_midnight(index: pd.Index) -> np.ndarray:
-    local = index.tz_localize(None)
-    return np.asarray(local != local.normalize())
-
-
-def _are_days(index: pd.Index) -> bool:
-    return isinstance(index, pd.DatetimeIndex) and not _after_midnight(index).any()
+    return newest
 
 
 def _has_times_of_day(index: pd.Index) -> bool:
-    return bool(len(index) and _after_midnight(index).mean() >= _TIMED_SHARE)
+    return bool(len(index) and labels.after_midnight(index).mean() >= _TIMED_SHARE)
 
 
 def _are_neighbours_days(first: pd.Index, second: pd.Index) -> bool:
     """Whether both are whole days, in zones so close that a date means the same trading day."""
-    if not all(len(days) and _are_days(days) and days.tz for days in (first, second)):
+    if not all(len(days) and labels.are_days(days) and days.tz for days in (first, second)):
         return False
     return abs(first[-1].utcoffset() - second[-1].utcoffset()) <= _NEIGHBOURING
-
-
-def _days_later(days: pd.Index) -> pd.Index:
-    return _midnights(days.tz_localize(None) + pd.Timedelta(days=1), days.tz)
-
-
-def _midnights(days: pd.Index, zone: Any) -> pd.Index:
-    return days.tz_localize(zone, np.zeros(len(days), bool), nonexistent="shift_forward")
 
 
 def _warn_if_stale(name: str, dates: pd.Index, index: pd.Index) -> None:

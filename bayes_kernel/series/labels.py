@@ -3,6 +3,7 @@
 import datetime
 import re
 import warnings
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,13 @@ def parsed_dates(values: pd.Index) -> pd.Index | None:
     return _from_iso(values) if written or isinstance(first, datetime.date) else None
 
 
+def dates_in(values: pd.Index, name: Hashable) -> pd.Index | None:
+    """The values as dates, if they are dates in any spelling that a file may have."""
+    from bayes_kernel.series.reading import in_memory
+
+    return in_memory.dates_in(values, name)
+
+
 def _from_iso(values: pd.Index) -> pd.Index | None:
     try:
         # pandas 2 warns of varying offsets, where pandas 3 refuses them.
@@ -62,13 +70,14 @@ def checked_index(index: pd.Index, role: str) -> pd.Index:
             "backtest_panel, and otherwise keep only the dates as the index."
         )
     if not is_dated(index) and not pd.api.types.is_numeric_dtype(index):
-        dates = _from_iso(index)
+        dates = parsed_dates(index) if len(index) else pd.DatetimeIndex([])
+        dates = dates_in(index, index.name) if dates is None else dates
         if dates is None:
             raise DataError(
-                f"The index of {role} holds {index[0]!r}, which is not an ISO date. Convert it "
+                f"The index of {role} holds {index[0]!r}, which is not a date. Convert it "
                 "with pandas.to_datetime, or read the file with read_series."
             )
-        index = dates
+        index = dates.rename(index.name)
     if index.hasnans:
         raise DataError(f"The index of {role} has a missing date. Remove that row.")
     if index.has_duplicates:
@@ -115,3 +124,58 @@ def calendar_kind(index: pd.Index) -> str:
     if isinstance(index, pd.DatetimeIndex):
         return "dates without a time zone" if index.tz is None else "dates with a time zone"
     return f"periods of {index.freqstr}" if isinstance(index, pd.PeriodIndex) else "numbers"
+
+
+def require_same_kind(own: pd.Index, index: pd.Index, role: str, advice: str = "") -> None:
+    if calendar_kind(own) != calendar_kind(index):
+        raise DataError(
+            f"{role} is indexed by {calendar_kind(own)} and the series by "
+            f"{calendar_kind(index)}. Give both the same kind of index.{advice}"
+        )
+
+
+def in_kind_of(index: pd.Index, model: pd.Index) -> pd.Index | None:
+    """The same times, written as those of `model` are; or None if that would be a guess."""
+    if is_dated(model) and not is_dated(index):
+        index = None if are_row_numbers(index) else dates_in(index, "date")
+    if index is None or not (is_dated(index) and is_dated(model)):
+        return None if index is None or is_dated(index) else index
+    if isinstance(model, pd.PeriodIndex):
+        if isinstance(index, pd.DatetimeIndex):
+            index = index.tz_localize(None).to_period(model.freq)
+        return index if index.freq == model.freq and index.is_unique else None
+    # The last row may be a live one.
+    whole = model[: max(len(model) - 1, 1)]
+    if isinstance(index, pd.PeriodIndex):
+        days = whole.tz_localize(None)
+        periods = days.to_period(index.freq)
+        sides = [h for h in "SE" if (periods.to_timestamp(how=h).normalize() == days).all()]
+        if not sides or periods.has_duplicates:
+            return None
+        index = index.to_timestamp(how=sides[0]).normalize()
+    if str(index.tz) != str(model.tz) and are_days(index) and are_days(whole):
+        return midnights(index.tz_localize(None), model.tz)
+    return in_zone_of(index, model) if calendar_kind(index) == calendar_kind(model) else None
+
+
+def in_zone_of(index: pd.Index, model: pd.Index) -> pd.Index:
+    zoned = isinstance(model, pd.DatetimeIndex) and model.tz is not None
+    return index.tz_convert(model.tz) if zoned else index
+
+
+def on_the_clock(index: pd.Index) -> pd.DatetimeIndex:
+    """As `moment`, for each label."""
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+
+
+def after_midnight(index: pd.Index) -> np.ndarray:
+    local = index.tz_localize(None)
+    return np.asarray(local != local.normalize())
+
+
+def are_days(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex) and not after_midnight(index).any()
+
+
+def midnights(days: pd.Index, zone: datetime.tzinfo | None) -> pd.Index:
+    return days.tz_localize(zone, np.zeros(len(days), bool), nonexistent="shift_forward")

@@ -22,18 +22,22 @@ class Declared:
 
     @property
     def attributes(self) -> dict[str, str]:
-        pairs = (entry.partition(":") for entry in self.state.split())
+        entries = self.state.split()
+        entries += _OF_A_FORECASTER.split() * ("history" in entries)
+        pairs = (entry.partition(":") for entry in entries)
         return {name: attribute or f"{name}_" for name, _, attribute in pairs}
 
 
+# What every model that has a history may hold beside it.
+_OF_A_FORECASTER = "window:_kept_window input_doubts superseded:_superseded"
 _COLUMNS = "n_inputs:n_features_in_ input_names:feature_names_in_"
 _LSSVM = (
     f"{_COLUMNS} scaling problem point draws posterior:idata_ updated_problem:level1_problem_ "
     "status diagnostics dual_coef intercept coords landmarks group_landmarks"
 )
 _WITNESS = "past cap starts known_share slopes reach"
-_MEASURED = "history mean scale measure law slopes measure_sd converged input_doubts"
-_SMOOTHING = "history period smoother last_row input_doubts"
+_MEASURED = "history mean scale measure law slopes measure_sd converged"
+_SMOOTHING = "history period smoother last_row"
 _NETWORK = f"{_COLUMNS} scaling target_mean target_sd output_weights validation_errors converged"
 
 CLASSES = {
@@ -81,14 +85,14 @@ CLASSES = {
     "Forecaster": Declared(
         "forecaster.core.Forecaster",
         "history estimator inputs noise_inputs training_index path_seed residual_variance "
-        "input_doubts weighted_losses season season_log_odds",
+        "weighted_losses season season_log_odds",
     ),
     "AbsoluteShocks": Declared("inputs.shocks.AbsoluteShocks", "shocks"),
     "BlendInputs": Declared("inputs.blend.Blend", "shocks"),
     "Calendar": Declared("inputs.calendar.Calendar", "step edges"),
     "Filtered": Declared("inputs.filtered.Filtered"),
     "Joined": Declared("inputs.joined.Joined", "kept"),
-    "Known": Declared("inputs.calendar.Known", "varied"),
+    "Known": Declared("inputs.calendar.Known", "varied usual opening"),
     "Measure": Declared("inputs.measure.Measure", f"{_WITNESS} power"),
     "Past": Declared("inputs.past.Past", "shocks cap starts"),
     "Range": Declared("inputs.measure.Range", _WITNESS),

@@ -16,8 +16,8 @@ INTERNAL = {
     "bayes_kernel.series.cointegration": "checked_significance",
     "Backtest": "history scheme outcomes",
     "CrossCheck": "of",
-    "History": "of given head mapped observed next_dates with_future "
-    "doubts calendar bars measures schedule upcoming",
+    "History": "of given head mapped observed next_dates "
+    "doubts calendar bars measures schedule upcoming inputs scenario",
     "Innovation": "title dof is_single settings shortfall draw score shape_slopes terms precision "
     "log_precision_slopes steepest scale_information plus_normal",
     "Kernel": "factors terms mapped amplitudes shapes hyperparameters settings with_values placed "

@@ -183,13 +183,6 @@ def test_an_update_appends_the_rows_that_continue_the_history(new):
         kernel_model().update(Y[rows], X[["x"]])
 
 
-def test_an_update_that_drops_most_of_the_history_says_so():
-    for rows in (PRICES[95:], PRICES[108:], PRICES.to_numpy()[100:]):
-        with pytest.warns(AlignmentWarning, match="take their place"):
-            RandomWalk().fit(PRICES[:100]).update(rows)
-    assert len(RandomWalk().fit(PRICES[:100]).update(PRICES[20:]).history_) == 100
-
-
 def test_levels_and_per_cents_are_not_taken_for_returns():
     returns = PRICES.pct_change().dropna()
     for levels in (PRICES, PRICES - PRICES.mean()):

@@ -26,7 +26,8 @@ def test_an_input_on_another_calendar_takes_its_latest_earlier_value():
         (pd.Series([1, np.inf, 3, 4], DATES, name="close"), "'close'.*2024-01-03"),
         (pd.Series([1, 2, 3, 4], DATES[[0, 1, 1, 2]]), "2024-01-03 appears more than once"),
         (pd.Series(["1", "x"]), "not a number"),
-        (pd.Series([1, 2], ["01/02/2024", "01/03/2024"]), "not an ISO date"),
+        (pd.Series([1, 2], ["01/02/2024", "01/03/2024"]), "may be 2024-02-01 or 2024-01-02"),
+        (pd.Series([1, 2], ["one", "two"]), "'one', which is not a date"),
         (pd.DataFrame({"a": [1], "b": [2]}), "single column"),
     ],
 )

@@ -1,0 +1,194 @@
+"""New rows join a history by date, or take its place: docs/explanation/series.md."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_kernel.errors import DataError
+from bayes_kernel.series import labels
+from bayes_kernel.series.adjustment import Ratios, adjustment, mostly_differs
+from bayes_kernel.series.alignment import as_known
+from bayes_kernel.series.calendar import days_a_step
+from bayes_kernel.series.claims import Claims
+from bayes_kernel.series.history import History
+from bayes_kernel.series.jumps import suspect_jumps
+from bayes_kernel.series.rows import Rows, together, without
+from bayes_kernel.series.transforms import date_text
+
+# Row numbers continue a history if they follow it within this many of its longest steps.
+_LONGEST_PAUSE = 2
+# In usual steps: a gap with room for a row.
+_ROOMY = 1.5
+# In days: rows this far apart are matched by their day, whatever their time of day.
+_WHOLE_DAYS = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Merge:
+    history: History
+    n_given: int  # the number of its rows up to the last that was given
+    rescaled: History | None = None  # the old history in the new rows' units, if they differ
+
+
+def merged(
+    past: History, series: Any, exog: Any, claims: Claims, swap: bool | None, *, lasting: bool
+) -> Merge:
+    """`swap` is `update`'s `replace`. Only a `lasting` change can lose the history's later rows."""
+    if isinstance(series, History):
+        return Merge(series, len(series))
+    new = Rows.of(series, exog, claims)
+    require_same_inputs(without(new.inputs, claims.observed), past)
+    if swap:
+        return _swapped(new, past, claims)
+    own, index = past.levels.index, labels.in_kind_of(new.levels.index, past.levels.index)
+    if index is None:
+        if swap is False:
+            labels.require_same_kind(new.levels.index, own, "The update")
+        return _swapped(new, past, claims, _loss(new.levels.index, own, None, lasting))
+    old = _rows_of(past, _matched_by_day(own, index))
+    levels = new.levels.set_axis(index)
+    ratio = adjustment(levels, old.levels) or 1.0
+    numbered = labels.are_row_numbers(index) or labels.are_row_numbers(own)
+    mismatch = _mismatch(levels, old.levels, ratio)
+    whole = index[0] <= old.levels.index[0] or (numbered and not _follows(index, own))
+    if swap is None and (whole or mismatch):
+        return _swapped(new, past, claims, _loss(index, old.levels.index, mismatch, lasting))
+    if numbered and labels.are_default(index) and (mismatch or len(index) < len(own)):
+        raise DataError(
+            "The new rows have no dates to be merged by. Give them and the series dates, or pass "
+            "the whole series."
+        )
+    doubts = [f"{mismatch}. They are merged: check that they are this series."] * bool(mismatch)
+    new = _beside(replace(new, doubts=(*new.doubts, *doubts)), index, old, past)
+    return _joined(new, old, ratio, past.transform, claims)
+
+
+def require_same_inputs(exog: pd.DataFrame | None, past: History) -> None:
+    given, expected = ([] if table is None else list(table) for table in (exog, past.exog))
+    if sorted(given) != sorted(expected):
+        raise DataError(f"The model was fitted with exog columns {expected}, not {given}.")
+
+
+def first_change(past: History, history: History) -> int:
+    """The position of the first row that is new or differs, or else that of the last."""
+    n_rows = min(len(past), len(history) - 1)
+    old, new = (
+        pd.concat([h.levels, h.exog, h.bars, h.measures], axis=1).to_numpy()[:n_rows]
+        for h in (past, history)
+    )
+    if old.shape != new.shape:
+        return 0
+    same = np.isclose(old, new, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
+    return n_rows if same.all() else int(same.argmin())
+
+
+def _swapped(new: Rows, past: History, claims: Claims, loss: str | None = None) -> Merge:
+    inputs = None if new.inputs is None else as_known(new.inputs, new.levels.index)
+    new = replace(new, inputs=inputs, doubts=new.doubts + ((loss,) if loss else ()))
+    return Merge(History._on(new, past.transform, claims), len(new.levels))
+
+
+def _loss(index: pd.Index, own: pd.Index, mismatch: str | None, lasting: bool) -> str | None:
+    """A sentence, if rows that take the history's place leave out its end or most of it."""
+    dated = labels.calendar_kind(index) == labels.calendar_kind(own)
+    if dated and not labels.are_row_numbers(index):
+        if index[-1] < own[-1] and lasting:
+            return (
+                f"These rows take the history's place and end on {date_text(index[-1])}, so its "
+                f"later rows, up to {date_text(own[-1])}, are dropped. Pass replace=False to keep "
+                "them, or replace=True if that is meant."
+            )
+        if not mismatch:
+            return None
+    if len(index) >= len(own) / 2:
+        return None
+    return (
+        f"{mismatch or 'The new rows have no dates of the same kind as the history'}, so these "
+        f"{len(index)} rows take the place of its {len(own)}. To add rows, give them dates like "
+        "the history's and pass replace=False."
+    )
+
+
+def _mismatch(new: pd.Series, old: pd.Series, ratio: float) -> str | None:
+    """Why the new rows seem to be another series, or one of another frequency."""
+    own, index = old.index, new.index
+    shared = index.isin(own)
+    if mostly_differs(new, old, ratio):
+        return f"Most new rows differ from the known ones, from {date_text(index[shared][0])} on"
+    between = index[~shared & (index > own[0]) & (index < own[-1])]
+    if len(between) > shared.sum():
+        steps = np.diff(own.asi8 if labels.is_dated(own) else own.to_numpy())
+        crowded = between[steps[own.searchsorted(between) - 1] < _ROOMY * np.median(steps)]
+        if len(crowded) > shared.sum():
+            return f"The new rows lie between the known ones, from {date_text(crowded[0])} on"
+    return None
+
+
+def _follows(index: pd.Index, own: pd.Index) -> bool:
+    return len(own) > 1 and 0 < index[0] - own[-1] <= _LONGEST_PAUSE * np.diff(own).max()
+
+
+def _matched_by_day(own: pd.Index, index: pd.Index) -> pd.Index:
+    """A daily row, such as a live quote, takes the label of the new row of the same day."""
+    if not isinstance(own, pd.DatetimeIndex) or days_a_step(own) < _WHOLE_DAYS:
+        return own
+    days, new_days = (labels.on_the_clock(each).normalize() for each in (own, index))
+    if days.has_duplicates or new_days.has_duplicates:
+        return own
+    rows = new_days.get_indexer(days)
+    return own if (index[rows] == own)[rows >= 0].all() else own.where(rows < 0, index[rows])
+
+
+def _rows_of(past: History, index: pd.Index) -> Rows:
+    inputs = together(past.exog, past.measures) if past.inputs is None else past.inputs
+    bars = None if past.bars is None else past.bars.set_axis(index)
+    return Rows(past.levels.set_axis(index), bars, inputs, past.schedule, ())
+
+
+def _beside(new: Rows, index: pd.Index, old: Rows, past: History) -> Rows:
+    """The new rows, with labels of the kind that the old ones have."""
+    given, own = new.levels.index, past.levels.index
+    bars = None if new.bars is None else new.bars.reindex(given).set_axis(index)
+    inputs, schedule = new.inputs, new.schedule
+    if inputs is not None:
+        inputs = inputs if given.dtype == index.dtype else _labelled_like(inputs, own)
+        # One intraday row at midnight is not a whole day.
+        by_row = old.inputs is not None and not labels.are_days(old.inputs.index)
+        inputs = inputs if by_row and inputs.index.equals(index) else as_known(inputs, own)
+    if schedule is not None and old.schedule is not None:
+        schedule = _labelled_like(schedule, old.schedule.index)
+    return Rows(new.levels.set_axis(index), bars, inputs, schedule, new.doubts)
+
+
+def _labelled_like(table: pd.DataFrame, model: pd.Index) -> pd.DataFrame:
+    if (index := labels.in_kind_of(table.index, model)) is None:
+        labels.require_same_kind(table.index, model, "exog")
+    return table.set_axis(index)
+
+
+def _joined(new: Rows, old: Rows, ratio: float, transform: str, claims: Claims) -> Merge:
+    last, own = new.levels.index[-1], old.levels.index
+    ratios, rescaled = Ratios.of(new, old, ratio, claims), None
+    if ratios.any and last < own[-1] and not _jumps_after(old.levels, last, transform):
+        doubt = (
+            f"The rows up to {date_text(last)} are in one ratio to the history, which goes on. "
+            "They are taken to be from before a re-adjustment, and the history keeps its units."
+        )
+        new = replace(ratios.applied(new, power=-1), doubts=(*new.doubts, doubt))
+    elif ratios.any:
+        rescaled = History._on(ratios.applied(old), transform, claims)
+        old = ratios.applied(old, until=last if last < own[-1] else None)
+    levels = new.levels.combine_first(old.levels).rename(old.levels.name).rename_axis(own.name)
+    if isinstance(own, pd.DatetimeIndex) and own.freq is not None:
+        even = pd.date_range(levels.index[0], levels.index[-1], freq=own.freq, name=own.name)
+        levels = levels.set_axis(even.as_unit(own.unit)) if even.equals(levels.index) else levels
+    bars, inputs = together(new.bars, old.bars), together(new.inputs, old.inputs)
+    rows = Rows(levels, bars, inputs, together(new.schedule, old.schedule), new.doubts)
+    return Merge(History._on(rows, transform, claims), levels.index.get_loc(last) + 1, rescaled)
+
+
+def _jumps_after(levels: pd.Series, last: Any, transform: str) -> bool:
+    """Then rows in another ratio, up to `last`, mend a split that the history has."""
+    return levels.index[levels.index > last][0] in suspect_jumps(levels, transform).index

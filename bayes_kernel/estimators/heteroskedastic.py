@@ -12,8 +12,9 @@ from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.estimators._core.base import KernelRegressor
 from bayes_kernel.estimators._core.inputs import (
+    Scaling,
     checked_inputs,
-    checked_matrix,
+    checked_noise_inputs,
     checked_training,
     checked_vector,
     checked_weights,
@@ -160,8 +161,8 @@ class HeteroskedasticLSSVR(KernelRegressor):
         self._forget()
         X, y = checked_training(self, X, y)
         self.noise_arguments_ = (X_noise is not None, noise_offset is not None)
-        self.noise_names_ = _column_names(X_noise)
-        Z, forecast = self._noise_inputs(X, X_noise, noise_offset)
+        self.noise_names_: list[str] = []
+        Z, forecast = self._noise_inputs(X, X_noise, noise_offset, None)
         weights = checked_weights(sample_weight, len(y))
         rows = weighted_rows(weights) if is_fixed(self.zeta) else distinct_rows(X, y, weights)
         X, y, Z, forecast = X[rows.kept], y[rows.kept], Z[rows.kept], forecast[rows.kept]
@@ -308,13 +309,9 @@ class HeteroskedasticLSSVR(KernelRegressor):
         return replace(self.problem_, X=X, y=y, offset=offset, noise=design)
 
     def _noise_rows(self, X: Array, X_noise: Any, noise_offset: Any) -> NoiseRows:
-        Z, forecast = self._noise_inputs(X, X_noise, noise_offset)
+        Z, forecast = self._noise_inputs(X, X_noise, noise_offset, self.noise_map_.scaling)
         design = self.problem_.noise
         assert design is not None
-        if Z.shape[1] != design.linear.shape[1]:
-            raise DataError(
-                f"X_noise has {Z.shape[1]} columns, and had {design.linear.shape[1]} in fit."
-            )
 
         def noise_rows(rows: slice | Array) -> tuple[Array, NoiseDesign]:
             linear, basis = self.noise_map_(Z[rows])
@@ -322,16 +319,15 @@ class HeteroskedasticLSSVR(KernelRegressor):
 
         return noise_rows
 
-    def _noise_inputs(self, X: Array, X_noise: Any, noise_offset: Any) -> tuple[Array, Array]:
+    def _noise_inputs(
+        self, X: Array, X_noise: Any, noise_offset: Any, fitted: Scaling | None
+    ) -> tuple[Array, Array]:
         given = {"X_noise": X_noise, "noise_offset": noise_offset}
         for (name, value), expected in zip(given.items(), self.noise_arguments_, strict=True):
             if (value is not None) != expected:
                 state, advice = ("with", "pass it here too") if expected else ("without", "omit it")
                 raise DataError(f"The model was fitted {state} {name}, so {advice}.")
-        names = _column_names(X_noise)
-        if names and self.noise_names_ and names != self.noise_names_:
-            raise DataError(f"X_noise has the columns {names}, and had {self.noise_names_} in fit.")
-        Z = X if X_noise is None else checked_matrix("X_noise", X_noise, len(X))
+        Z = X if X_noise is None else checked_noise_inputs(self, X_noise, len(X), fitted)
         if noise_offset is None:
             return Z, np.zeros(len(X))
         return Z, checked_vector("noise_offset", noise_offset, len(X))
@@ -346,7 +342,3 @@ def _checked_sds(given: Any, n_inputs: int) -> Any:
             "holds this model, it may be that it does not pass it the inputs X_noise."
         )
     return np.array([positive_number("noise_slope_sd", sd) for sd in given])
-
-
-def _column_names(table: Any) -> list[str]:
-    return [str(name) for name in getattr(table, "columns", [])]

@@ -16,7 +16,7 @@ from bayes_kernel.estimators._core.forwarding import Forwarding
 from bayes_kernel.estimators._core.inputs import (
     Scaling,
     checked_inputs,
-    checked_matrix,
+    checked_noise_inputs,
     checked_training,
     column_labels,
     is_constant,
@@ -122,8 +122,8 @@ class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
         asked = as_innovation(self.innovations)
         X, y = checked_training(self, X, y)
         self.has_noise_inputs_ = X_noise is not None
-        self.noise_names_ = _column_names(X_noise)
-        Z = X if X_noise is None else checked_matrix("X_noise", X_noise, len(X))
+        self.noise_names_: list[str] = []
+        Z = X if X_noise is None else checked_noise_inputs(self, X_noise, len(X), None)
 
         units = Scaling.of(X, self.standardize).scale
         kernel = as_kernel(self.kernel, units).placed(
@@ -331,18 +331,7 @@ class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
             raise DataError("Pass X_noise both to fit and here, or to neither.")
         if X_noise is None:
             return X
-        Z, names = checked_matrix("X_noise", X_noise, len(X)), _column_names(X_noise)
-        expected = self.volatility_.n_features_in_
-        if Z.shape[1] != expected or (names and self.noise_names_ and names != self.noise_names_):
-            raise DataError(
-                f"X_noise had {self.noise_names_ or expected} as columns in fit, and now has "
-                f"{names or Z.shape[1]}. Pass the same."
-            )
-        return Z
-
-
-def _column_names(table: Any) -> list[str]:
-    return [str(name) for name in getattr(table, "columns", [])]
+        return checked_noise_inputs(self, X_noise, len(X), self.volatility_.scaling_)
 
 
 def _fitted_shape(innovation: Innovation, model: LSSVR) -> Innovation:

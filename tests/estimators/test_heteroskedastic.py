@@ -52,7 +52,7 @@ def test_separate_noise_inputs_are_used_and_required():
     np.testing.assert_allclose(model.noise_coef_, [1, 0], atol=0.2)
     with pytest.raises(ValueError, match="fitted with X_noise"):
         model.predict_dist(X)
-    with pytest.raises(ValueError, match="has the columns"):
+    with pytest.raises(ValueError, match="as columns in fit"):
         model.predict_dist(X, Z[["idle", "loud"]])
 
 

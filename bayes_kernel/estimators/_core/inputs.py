@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,17 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d,
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import BayesKernelError, ConstantInputWarning, DataError
+from bayes_kernel.estimators._core.forwarding import layers
+from bayes_kernel.estimators._core.times import column_names, counted_times
 from bayes_kernel.series.transforms import date_text
 
 MIN_ROWS = 3
 # Squares and precisions of larger or smaller numbers leave the range of a double.
 _LARGEST = 1e100
 _ROUNDING = 1e-13
+# Units of time differ by a factor of 1,000 or more. Where the spread of the fitted dates is
+# known, years and row numbers can be told from days since 1970 too.
+_OTHER_UNIT, _OTHER_ORIGIN = 100, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,16 +104,75 @@ def checked_inputs(estimator: Any, X: Any) -> Array:
 
 
 def _checked_table(estimator: Any, X: Any, reset: bool) -> Array:
+    numbers, units = counted_times(X, [] if reset else vars(estimator).get("time_units_", []))
     try:
-        table = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+        table = validate_data(
+            estimator, numbers, reset=reset, dtype=np.float64, ensure_all_finite=False
+        )
     except ValueError as error:
         raise DataError(str(error)) from None
-    except np.exceptions.DTypePromotionError:
-        raise DataError("X has a column of dates. Drop it, or convert it to numbers.") from None
-    require_finite("X", table, X)
-    if not reset:
-        _warn_if_moved(estimator, table)
+    require_finite("X", table, numbers)
+    if reset:
+        _record(estimator, "time_units_", units)
+        return table
+    if (fitted := vars(estimator).get("time_units_", [])) != units:
+        inside = (vars(layer).get("scaling_") for layer in layers(estimator))
+        scaling = next((s for s in inside if s and len(s.centre) == table.shape[1]), None)
+        _require_same_kinds("X", table, column_names(X), units, fitted, scaling)
+    _warn_if_moved(estimator, table)
     return table
+
+
+def checked_noise_inputs(
+    estimator: Any, X_noise: Any, n_rows: int, scaling: Scaling | None
+) -> Array:
+    """`X_noise` as floats. `scaling` is that of the fit, and None in the fit itself."""
+    fitted = vars(estimator).get("noise_time_units_", []) if scaling else []
+    numbers, units = counted_times(X_noise, fitted)
+    table, names = checked_matrix("X_noise", numbers, n_rows), list(map(str, column_names(X_noise)))
+    if scaling is None:
+        estimator.noise_names_ = names
+        _record(estimator, "noise_time_units_", units)
+        return table
+    known, width = estimator.noise_names_, len(scaling.centre)
+    if table.shape[1] != width or (names and known and names != known):
+        raise DataError(
+            f"X_noise had {known or width} as columns in fit, and now has "
+            f"{names or table.shape[1]}. Pass the same."
+        )
+    if fitted != units:
+        _require_same_kinds("X_noise", table, names, units, fitted, scaling)
+    return table
+
+
+def _record(estimator: Any, name: str, units: list[str]) -> None:
+    vars(estimator).pop(name, None)
+    if units:
+        setattr(estimator, name, units)
+
+
+def _require_same_kinds(
+    name: str,
+    table: Array,
+    labels: list[Any],
+    units: list[str],
+    fitted: list[str],
+    scaling: Scaling | None,
+) -> None:
+    """Numbers may stand for times, and times for numbers, only if they count the same unit."""
+    for j, (now, then) in enumerate(zip_longest(units, fitted, fillvalue="")):
+        size, fits = np.abs(table[:, j]).max(), not (now and then)
+        if fits and scaling and scaling.centre[j] and size:
+            centre, scale = abs(scaling.centre[j]), scaling.scale[j]
+            known = scale != 1 and "date" in now + then
+            factor = _OTHER_ORIGIN if known else _OTHER_UNIT
+            fits = (centre - 3 * scale) / factor < size < (centre + 3 * scale) * factor
+        if now != then and not fits:
+            raise DataError(
+                f"Column {labels[j] if labels else j!r} of {name} holds {now or 'numbers'}, and "
+                f"the model was fitted on {then or 'numbers of another size'}. Pass the column as "
+                "in the fit, or fit again."
+            )
 
 
 def checked_matrix(name: str, values: Any, n_rows: int) -> Array:

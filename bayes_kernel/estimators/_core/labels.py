@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.estimators._core.forwarding import layers
+from bayes_kernel.estimators._core.times import column_names
 
 
 def label(fitted: Any, X: Any = None, y: Any = None, X_noise: Any = None) -> None:
@@ -22,7 +23,7 @@ def label(fitted: Any, X: Any = None, y: Any = None, X_noise: Any = None) -> Non
     if design is not None:
         tables["noise_input"] = X if X_noise is None else X_noise, design.linear.shape[1]
     for dimension, (table, count) in tables.items():
-        names = list(getattr(table, "columns", []))
+        names = column_names(table)
         if len(set(names)) == count == len(names) and all(isinstance(n, str) for n in names):
             coords.setdefault(dimension, np.array(names, dtype=str))
     core._set_coords(coords)

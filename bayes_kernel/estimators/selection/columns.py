@@ -9,13 +9,14 @@ from sklearn.utils.validation import has_fit_parameter
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import SettingError
+from bayes_kernel.estimators._core.times import column_names
 from bayes_kernel.estimators.wrappers.base import innermost, with_settings
 from bayes_kernel.priors.conversion import is_distribution
 
 
 def labels_of(X: Any, n_columns: int) -> list[Any]:
     """The labels of a DataFrame's columns, and the positions of an array's."""
-    return list(getattr(X, "columns", range(n_columns)))
+    return column_names(X) or list(range(n_columns))
 
 
 def take_columns(X: Array, positions: Sequence[int], names: Array | None = None) -> Any:

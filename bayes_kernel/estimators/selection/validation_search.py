@@ -17,6 +17,7 @@ from bayes_kernel._support.settings import whole_number
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.estimators._core.inputs import checked_inputs, checked_training
 from bayes_kernel.estimators._core.labels import label
+from bayes_kernel.estimators._core.times import some_rows
 from bayes_kernel.predictive import Predictive
 
 Stage = Mapping[str, Sequence[Any]]
@@ -42,7 +43,7 @@ def _rows(name: str, values: Any, n_rows: int, rows: slice) -> Any:
         return None
     if np.shape(values)[:1] != (n_rows,):
         raise DataError(f"{name} must have a value for each of the {n_rows} rows of X.")
-    return getattr(values, "iloc", values)[rows]
+    return some_rows(values, rows)
 
 
 def _inner_has(method: str) -> Callable[[Any], bool]:

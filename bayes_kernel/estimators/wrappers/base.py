@@ -18,6 +18,7 @@ from bayes_kernel.estimators._core.base import KernelRegressor
 from bayes_kernel.estimators._core.forwarding import Forwarding, layers
 from bayes_kernel.estimators._core.inputs import checked_inputs, checked_matrix
 from bayes_kernel.estimators._core.summary import Summary
+from bayes_kernel.estimators._core.times import counted_times, some_rows
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Problem
@@ -198,7 +199,7 @@ def rows_of(noise: dict[str, Any], rows: slice | Array, n_rows: int) -> dict[str
     """The keywords for some of the rows."""
     taken = dict(noise)
     for name, values in noise.items():
-        if np.ndim(values):
-            checked_matrix(name, values, n_rows)
-            taken[name] = values.iloc[rows] if hasattr(values, "iloc") else np.asarray(values)[rows]
+        if np.ndim(numbers := counted_times(values, [])[0]):
+            checked_matrix(name, numbers, n_rows)
+            taken[name] = some_rows(values, rows)
     return taken

@@ -1,6 +1,7 @@
 """From whatever holds a series or a table to a pandas frame, with any dates as its index."""
 
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -11,6 +12,7 @@ import pyarrow as pa
 from bayes_kernel.errors import DataError
 from bayes_kernel.series.labels import dates_in, is_dated, parsed_dates
 
+_PARTS = ("year", "month", "day", "hour", "minute")
 _CLOCK = r"\d?\d:\d\d(:\d\d(\.\d+)?)?"
 
 
@@ -27,6 +29,24 @@ def as_frame(data: Any, role: str) -> pd.DataFrame:
     if dates.has_duplicates and (clock := _clock_column(frame)) is not None:
         dates, frame = (dates + clock.to_numpy()).rename(name), frame.drop(columns=clock.name)
     return frame.set_axis(dates)
+
+
+def dated_by_parts(frame: pd.DataFrame, claimed: tuple[str, ...]) -> pd.DataFrame:
+    """Columns for the year and for any month, day and hour become the index, if it has no dates."""
+    named = {str(name).lower(): name for name in frame if str(name) not in claimed}
+    parts = {part: named[part] for part in takewhile(named.__contains__, _PARTS)}
+    if is_dated(frame.index) or not parts or len(parts) == frame.shape[1]:
+        return frame
+    numbers, rest = frame[[*parts.values()]], frame.drop(columns=[*parts.values()])
+    if len(parts) == 1:
+        return rest.set_axis(pd.Index(numbers.iloc[:, 0]))
+    try:
+        dates = pd.to_datetime(pd.DataFrame({"day": 1} | {k: frame[n] for k, n in parts.items()}))
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"The columns {list(numbers)} do not make dates ({error}). Give a column of dates."
+        ) from None
+    return rest.set_axis(pd.DatetimeIndex(dates))
 
 
 def in_pandas(data: Any, role: str) -> pd.DataFrame:

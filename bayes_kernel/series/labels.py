@@ -78,6 +78,10 @@ def checked_index(index: pd.Index, role: str) -> pd.Index:
                 "with pandas.to_datetime, or read the file with read_series."
             )
         index = dates.rename(index.name)
+    elif not is_dated(index) and isinstance(index.name, str) and not _is_ordered(index):
+        # Such as 12312018, which would be sorted by its month.
+        dates = dates_in(index, index.name)
+        index = index if dates is None or (dates.argsort() == index.argsort()).all() else dates
     if index.hasnans:
         raise DataError(f"The index of {role} has a missing date. Remove that row.")
     if index.has_duplicates:
@@ -87,6 +91,10 @@ def checked_index(index: pd.Index, role: str) -> pd.Index:
             remedy = "If the rows are one series in the order of time, call reset_index(drop=True)."
         raise DataError(f"{repeated} appears more than once in {role}. {remedy}")
     return index
+
+
+def _is_ordered(index: pd.Index) -> bool:
+    return index.is_monotonic_increasing or index.is_monotonic_decreasing
 
 
 def are_row_numbers(index: pd.Index) -> bool:

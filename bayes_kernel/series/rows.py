@@ -11,7 +11,7 @@ from bayes_kernel.series import labels
 from bayes_kernel.series.alignment import checked_table, under_labels_of
 from bayes_kernel.series.bars import close_and_others
 from bayes_kernel.series.claims import Claims
-from bayes_kernel.series.containers import as_frame
+from bayes_kernel.series.containers import as_frame, dated_by_parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +48,9 @@ def _target_and_bars(series: Any, claims: Claims) -> tuple[pd.Series, pd.DataFra
         # One ticker's bars, as yfinance gives them.
         lone = [k for k in (0, 1) if frame.columns.get_level_values(k).nunique() == 1]
         frame = frame.droplevel(lone[:1], axis=1)
+    named = (*claims.observed, *claims.scheduled)
+    frame = dated_by_parts(frame, named)
     if frame.shape[1] > 1:
-        named = (*claims.observed, *claims.scheduled)
         close, others = close_and_others(frame, named)
         if kept := [name for name in others if claims.bars or str(name) in named]:
             beside = checked_table(frame[kept], "the series")

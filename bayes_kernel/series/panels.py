@@ -9,6 +9,8 @@ from bayes_kernel.errors import DataError
 from bayes_kernel.series import labels
 from bayes_kernel.series.bars import fields_beside, fields_of
 from bayes_kernel.series.containers import as_frame, date_columns, in_pandas
+from bayes_kernel.series.reading.long_tables import APART, numbered_keys
+from bayes_kernel.series.reading.vocabulary import target_rank
 
 # In lower case, the likeliest first.
 _ID_NAMES = ("unique_id", "id", "item_id", "series", "symbol", "ticker", "permno")
@@ -64,7 +66,9 @@ def panel_inputs(exog: Any, names: list[Hashable]) -> dict[Hashable, Any]:
     if tables is None:
         return dict.fromkeys(names, exog)
     none = next(iter(tables.values())).iloc[:0]
-    return {name: tables.get(name, none) for name in names}
+    # A file's ids are read as text, and may be numbers in the other table.
+    written = {str(name): table for name, table in tables.items()}
+    return {name: tables.get(name, written.get(str(name), none)) for name in names}
 
 
 def long_tables(data: Any, role: str) -> dict[Hashable, pd.DataFrame] | None:
@@ -103,7 +107,20 @@ def _indexed_by_time(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _id_columns(frame: pd.DataFrame) -> list[Hashable]:
-    """The columns that tell the series apart: one with the name of an id, or else those of text."""
+    """The columns that tell the series apart: by their names, their text or else their numbers."""
+    plain = _plain_ids(frame)
+    times = pd.factorize(frame.index, sort=True)[0]
+    if times.min() < 0 or not frame.index.has_duplicates:
+        return plain
+    places = pd.MultiIndex.from_arrays([times, *(frame[name] for name in plain)])
+    if places.nunique() >= APART * len(frame):
+        return plain
+    keys = {name: pd.factorize(column, use_na_sentinel=False) for name, column in frame.items()}
+    found = numbered_keys(times, keys)
+    return found if 0 < len(found) < frame.shape[1] else plain
+
+
+def _plain_ids(frame: pd.DataFrame) -> list[Hashable]:
     named = _first_named(frame, _ID_NAMES)
     repeats = frame.index.has_duplicates
     if named is not None and frame[named].duplicated().any():
@@ -129,6 +146,8 @@ def _value_column(table: pd.DataFrame) -> Hashable:
     numeric = table.select_dtypes("number").columns
     if (name := _first_named(table, _VALUE_NAMES)) is not None:
         return name
+    if len(usual := [name for name in numeric if target_rank(str(name)) is not None]) == 1:
+        return usual[0]
     if len(table.columns) == 1 or len(numeric) == 1:
         return numeric[0] if len(numeric) else table.columns[0]
     raise DataError(

@@ -26,6 +26,7 @@ from bayes_kernel.series.reading.table import (
     position_of,
     require_room,
 )
+from bayes_kernel.series.reading.year_grids import unfolded
 from bayes_kernel.series.transforms import date_text
 
 
@@ -33,6 +34,7 @@ def assembled(
     table: Table, source: str, options: Options, remarks: Remarks, wanted: list[str] | None
 ) -> Reading:
     """All of the table decides how it is read. Only then are the `wanted` columns chosen."""
+    table = unfolded(table, wanted, remarks)
     dates, marks = table.dates, options.missing_marks
     # Arrow would keep the memory of the cut text, which the other threads cannot reuse.
     pa.default_memory_pool().release_unused()

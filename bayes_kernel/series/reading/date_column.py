@@ -4,28 +4,20 @@ import re
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.series.reading import options as hints
+from bayes_kernel.series.reading.date_parts import PARTS, is_clock
 from bayes_kernel.series.reading.date_spellings import date_spelling
 from bayes_kernel.series.reading.dates import formatted_dates
 from bayes_kernel.series.reading.epochs import PACKED, unix_rows
 from bayes_kernel.series.reading.numbers import is_number
 from bayes_kernel.series.reading.options import Options
-from bayes_kernel.series.reading.shapes import TEXT, Shapes, shape_of
+from bayes_kernel.series.reading.shapes import Shapes, shape_of
 from bayes_kernel.series.reading.table import Column, Grid, Remarks, folded, listed
-from bayes_kernel.series.reading.vocabulary import date_rank, month_number, names_a_period, words
+from bayes_kernel.series.reading.vocabulary import YEAR, date_rank, names_a_period, words
 
 _SAMPLE_ROWS = 2000
-_YEAR = re.compile(r"(1[6-9]|20)\d\d")
-_PARTS = {
-    "year": ("year", "yr", "jahr", "annee", "ano"),
-    "month": ("month", "mon", "mo", "monat", "mois", "mes"),
-    "day": ("day", "tag", "jour", "dia"),
-    "quarter": ("quarter", "qtr", "quartal"),
-    "time": ("time", "zeit", "uhrzeit", "heure", "hora"),
-}
 
 
 def dated_rows(column: Column, options: Options) -> np.ndarray:
@@ -77,21 +69,22 @@ def _merit(grid: Grid, position: int, rows: np.ndarray, options: Options) -> tup
     if not plain:
         # "Date" vouches for any number; "10 year" and "Day high" for none.
         vouched = rank >= 2 or any(map(names_a_period, names))
-        years = position == 0 and all(map(_YEAR.fullmatch, cells)) and _evenly_spaced(cells)
+        years = position == 0 and all(map(YEAR.fullmatch, cells)) and _evenly_spaced(cells)
         packed = 2 * sum(bool(PACKED.fullmatch(cell)) for cell in cells) > len(cells)
         unix = position == 0 and _ordered_times(cells)
         if not (vouched or years or packed or unix):
             return None
-    is_year, is_time = (any(words(n) in _PARTS[part] for n in names) for part in ("year", "time"))
+    is_year, is_time = (any(words(n) in PARTS[part] for n in names) for part in ("year", "time"))
     varies = len(dates.unique()) > 1 or is_year
-    if is_time and not plain and not all(PACKED.fullmatch(c) or _YEAR.fullmatch(c) for c in cells):
+    if is_time and not plain and not all(PACKED.fullmatch(c) or YEAR.fullmatch(c) for c in cells):
         # 93000 under "Time" completes a column of days, even if that holds one day only.
-        varies &= not _is_clock(Column("", dates), named=True)
+        varies &= not is_clock(Column("", dates), named=True)
     return int(dated.sum()), varies, plain or rank > 1, rank
 
 
 def _evenly_spaced(years: list[str]) -> bool:
-    return len(years) > 2 and set(np.diff([int(year) for year in years])) in ({1}, {-1})
+    steps = set(np.diff([int(year) for year in years]))
+    return len(years) > 2 and steps - {0} in ({1}, {-1}, set())
 
 
 def _ordered_times(cells: list[str]) -> bool:
@@ -177,56 +170,3 @@ def own_block(
             f"{names[position]!r}. Confirm or change that with {hints.DATE_COLUMN}."
         )
     return range(len(names))
-
-
-def with_date_parts(
-    columns: list[Column], position: int, options: Options
-) -> tuple[Column, list[Column]]:
-    """The dates, joined with any columns of months, days or times; and the other columns."""
-    dates, others = columns[position], columns[:position] + columns[position + 1 :]
-    first = date_spelling(shape_of(dates.cells[0].as_py()))
-    if options.date_format is not None or first is None:
-        return dates, others
-    parts = {part: c for c in others for part in _PARTS if words(c.name) in _PARTS[part]}
-    joins: list[tuple[str, Column]] = []
-    if first.family == "year" and "month" in parts:
-        joins = [("-", parts[part]) for part in ("month", "day") if part in parts]
-    elif first.family == "year" and "quarter" in parts:
-        joins = [("Q", parts["quarter"])]
-    whole_days = first.family in ("iso", "either", "named", "compact", "era") or len(joins) == 2
-    whole_days |= bool(re.fullmatch(r"0{3}|0{5,7}", shape_of(dates.cells[0].as_py())))
-    clock = parts.get("time") or next((c for c in others[position : position + 1]), None)
-    if whole_days and "hour" not in first.fields and clock and _is_clock(clock, "time" in parts):
-        joins.append((" ", clock))
-    cells = pc.utf8_trim_whitespace(dates.cells) if joins else dates.cells
-    for gap, part in joins:
-        cells = pc.binary_join_element_wise(cells, _part_text(gap, part), pa.scalar(gap, TEXT))
-    taken = [part.name for _, part in joins]
-    return Column(dates.name, cells), [column for column in others if column.name not in taken]
-
-
-def _is_clock(column: Column, named: bool) -> bool:
-    if (colons := re.match(r"00?:00", shape_of(column.cells[0].as_py()))) or not named:
-        return bool(colons)
-    cells = _with_colons([cell.strip() for cell in column.cells.unique().to_pylist()])
-    return all(re.fullmatch(r"([01]\d|2[0-4]):[0-5]\d(:[0-5]\d)?", c) for c in cells)
-
-
-def _with_colons(cells: list[str]) -> list[str]:
-    """Times such as 93000 or 0930, whose leading zeros a spreadsheet may have dropped."""
-    if not cells or not all(cell.isdecimal() for cell in cells):
-        return cells
-    width = 6 if max(map(len, cells)) > 4 else 4
-    if width == 4 and 0 < max(map(int, cells)) < 100:
-        return cells  # hours or minutes: who can say?
-    return [":".join(re.findall("..?", cell.zfill(width))) for cell in cells]
-
-
-def _part_text(gap: str, part: Column) -> pa.Array:
-    encoded = part.cells.dictionary_encode()
-    cells = [cell.strip() for cell in encoded.dictionary.to_pylist()]
-    if gap == " ":
-        cells = _with_colons(cells)
-    else:
-        cells = [str(month_number(cell) or cell.lstrip("QqMm")) for cell in cells]
-    return pa.array(cells, TEXT).take(encoded.indices)

@@ -10,18 +10,20 @@ import pyarrow.compute as pc
 
 from bayes_kernel.errors import DataError
 from bayes_kernel.series.reading import options as hints
+from bayes_kernel.series.reading.blocks import with_labels_repeated
 from bayes_kernel.series.reading.date_column import (
     date_position,
     dated_rows,
     own_block,
-    with_date_parts,
 )
+from bayes_kernel.series.reading.date_parts import with_date_parts
 from bayes_kernel.series.reading.date_spellings import date_spelling
 from bayes_kernel.series.reading.header import TOTALS, Header, found_header, looks_like_data
 from bayes_kernel.series.reading.numbers import is_missing, is_number
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.shapes import Shapes, shape_of
 from bayes_kernel.series.reading.table import Grid, Remarks, Table, counted, require_room
+from bayes_kernel.series.reading.year_grids import with_years_down
 
 _HEADER_ROWS = 200
 _SPLIT_NUMBER = re.compile(r",[-$€£]?\d{1,3},\d{3}(\.\d+)?,")
@@ -29,6 +31,10 @@ _SPLIT_NUMBER = re.compile(r",[-$€£]?\d{1,3},\d{3}(\.\d+)?,")
 
 def found_table(grid: Grid, options: Options, remarks: Remarks) -> Table:
     require_room(len(grid), int(grid.widths.max(initial=0)))
+    return _table_of(with_labels_repeated(with_years_down(grid), remarks), options, remarks)
+
+
+def _table_of(grid: Grid, options: Options, remarks: Remarks) -> Table:
     position = date_position(grid, options)
     dated = dated_rows(grid.column(position, np.arange(len(grid))), options)
     filled, numeric = _row_contents(grid, position, ~dated)
@@ -44,7 +50,7 @@ def found_table(grid: Grid, options: Options, remarks: Remarks) -> Table:
         remarks.doubts.append(
             f"A second table starts in {grid.places.name(second)}. Only the first was read."
         )
-        return found_table(grid.head(second), options, remarks)
+        return _table_of(grid.head(second), options, remarks)
 
     _check_undated(grid, position, header, used, np.flatnonzero(filled & ~dated), numeric, rows)
     _check_widths(grid, header, rows, [column.cells for column in columns], remarks)

@@ -6,7 +6,8 @@ import pyarrow as pa
 
 from bayes_kernel.errors import DataError
 from bayes_kernel.series.reading import options as hints
-from bayes_kernel.series.reading.date_column import date_position, with_date_parts
+from bayes_kernel.series.reading.date_column import date_position
+from bayes_kernel.series.reading.date_parts import is_part, with_date_parts
 from bayes_kernel.series.reading.layout import distinct_names
 from bayes_kernel.series.reading.options import Options
 from bayes_kernel.series.reading.shapes import TEXT
@@ -52,7 +53,9 @@ def parquet_table(data: bytes, options: Options) -> Table:
     columns = [_column(frame[name]) for name in frame.columns]
     columns[position] = Column(str(dates.name), _text(dates))
     parts = [
-        Column(c.name, _text(frame[c.name])) if date_rank(c.name) and i != position else c
+        Column(c.name, _text(frame[c.name]))
+        if (date_rank(c.name) or is_part(c.name)) and i != position
+        else c
         for i, c in enumerate(columns)
     ]
     joined, rest = with_date_parts(parts, position, options)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _MONTHS = (
     "january januar janner janvier enero gennaio januari janeiro",
@@ -17,11 +18,13 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
+YEAR = re.compile(r"(?<!\d)(1[6-9]|20)\d\d(?!\d)")
 WEEKDAYS = (
     r"mon|tues?|wed|thu|thurs?|fri|sat|sun|mo|di|mi|do|fr|sa|so|lun|mar|mer|jeu|ven|sam|dim"
     r"|[a-z]{3,7}(?:day|tag|dag|d[iì])|mittwoch|dimanche|domenica|s[aá]ba[dt]o|domingo"
     r"|lunes|martes|miércoles|jueves|viernes"
 )
+_QUARTER = r"(?:q|qtr|quarter|quartal|trimestre)"
 _DATE_NAMES = re.compile(
     r"\b(dates?|datum|data|fecha|dato|дата|datetime|timestamp|tarih|dt|ds|yyyymm(dd)?)\b"
     r"|[a-z]{4}date\b|日付|日期|날짜"
@@ -37,6 +40,7 @@ TARGET_NAMES = (
     r"|收[盘盤][价價]?|終値|종가|(цена )?закрыти[ея]|kapan[iı]s",
     r"price|last|px last|last price|settle|zuletzt|dernier|ultimo|kurs|цена|simdi",
     r"value|obs value|y",
+    r"(\w+ )?(sales|demand)",
 )
 # As `folded` gives them.
 ID_NAMES = ("unique id", "id", "item id", "series", "series id", "symbol", "ticker", "permno")
@@ -58,6 +62,19 @@ def month_number(word: str) -> int | None:
         if len(start) >= 3 and any(name.startswith(start) for name in names.split())
     ]
     return months[0] if len(months) == 1 else None
+
+
+@lru_cache(maxsize=1024)
+def part_of_year(cell: str) -> str | None:
+    """A month, such as March or M03, as 03; and a quarter, such as Qtr 1, as Q1."""
+    plain = words(cell[:20])
+    if quarter := re.fullmatch(
+        rf"{_QUARTER} ?0?([1-4])|([1-4])(?:st|nd|rd|th)? ?{_QUARTER}", plain
+    ):
+        return f"Q{quarter[1] or quarter[2]}"
+    numbered = re.fullmatch(r"m ?(0?[1-9]|1[0-2])", plain)
+    month = int(numbered[1]) if numbered else month_number(plain)
+    return f"{month:02}" if month else None
 
 
 def date_rank(name: str) -> int:

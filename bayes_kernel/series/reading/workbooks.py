@@ -61,6 +61,7 @@ def workbook_table(data: bytes, options: Options, remarks: Remarks) -> Table:
     if longest_fault[0] > n_rows and "No column of dates" not in longest_fault[1]:
         raise DataError(f"{longest_fault[1]} To read {name!r} instead, pass {hints.SHEET}.")
     remarks.dropped += own.dropped
+    remarks.notes += own.notes
     remarks.doubts += own.doubts
     if len(sheets) > 1:
         remarks.notes.append(f"The table is that of sheet {name!r}.")

@@ -53,6 +53,7 @@ class MeasuredRival(SimulatedRival):
         return self.measure_.doubts(history, first)
 
     def _fit(self, history: History, window: int | None) -> None:
+        history = self._recipe()._vetted(history)
         values = training_values(history, window, _MIN_ROWS, self)
         law, self.scale_ = NAMES[usable_law(self.innovations, values)], float(values.std())
         self.measure_ = self._recipe().fit(history, len(values))
@@ -71,7 +72,7 @@ class MeasuredRival(SimulatedRival):
         raise NotImplementedError
 
     def _squares(self, history: History) -> Array:
-        return (self.measure_.sizes(history) / self.scale_) ** 2
+        return (self.measure_.sizes(self.measure_._vetted(history)) / self.scale_) ** 2
 
     def _variance(self, log_variance: Array) -> Array:
         return self.scale_**2 * np.exp(np.clip(log_variance, -LOG_REACH, LOG_REACH))

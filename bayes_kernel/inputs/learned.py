@@ -56,6 +56,8 @@ class NoisePrior:
         The span of their dates, or None if they had none.
     days_a_step
         The typical number of days between their rows.
+    doubts
+        A sentence on each fault that was found in them.
     """
 
     regressions: dict[str, Regression]  # keyed as `SHIPPED` is
@@ -63,6 +65,7 @@ class NoisePrior:
     first_date: pd.Timestamp | None
     last_date: pd.Timestamp | None
     days_a_step: float
+    doubts: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"NoisePrior({self})"
@@ -75,7 +78,7 @@ class NoisePrior:
 
 @cache
 def shipped_prior() -> NoisePrior:
-    """`benchmarks.priors` makes its files."""
+    """`benchmarks.priors` writes such files."""
     regressions = {}
     for key, name in SHIPPED.items():
         record = json.loads((resources.files(__package__) / "priors" / name).read_text("utf-8"))

@@ -1,22 +1,26 @@
 """Other witnesses of a period's volatility: its range, its realised variance, or the VIX."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.errors import BarWarning, DataError, Doubt, SettingError
 from bayes_kernel.inputs.blend import FLOOR, decays, weighted_means
 from bayes_kernel.inputs.past import Past
 from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.inputs.recipe import Recipe
+from bayes_kernel.inputs.screening import BarFaults, bar_faults, in_one_unit, is_frozen
 from bayes_kernel.inputs.sizes import Cap, advanced, long_mean, mean_or_one, softly_bounded
 from bayes_kernel.series.bars import fields_of
 from bayes_kernel.series.claims import Claims
 from bayes_kernel.series.history import History
-from bayes_kernel.series.transforms import date_text
+from bayes_kernel.series.jumps import dates_text
+from bayes_kernel.series.transforms import accumulates, date_text
 
 _HALF_LIVES = np.array([0.5, 2.0, 8.0, 32.0, 128.0])
 # A missing value is this share of the row's own shock, and the rest the recent shocks' mean size.
@@ -26,8 +30,13 @@ _TRUST_KEPT, _LATELY = 0.996, np.array([8.0])
 # The log of a variance swings about 1.6 times as widely as that of the shocks' sizes, and that of
 # an sd about 0.8 times.
 _VARIANCE_SWING, _SWING_HALF_LIFE = 1.15, np.array([16.0])
+# The median size of a shock, over its mean size.
+_MEDIAN_SHOCK = 0.75
 # Opens are stale in part if the share that repeat the last close differs so much between runs.
 _RUN, _STALE_SWING = 100, 0.7
+_ESTIMATED = "It is estimated from the returns there, which is less exact."
+# Every table and path of a history asks for the faults of its bars, under the columns' names.
+_SCREENED: WeakKeyDictionary[History, dict[tuple[str, ...], BarFaults]] = WeakKeyDictionary()
 
 
 class Witness(Recipe):
@@ -78,14 +87,22 @@ class Witness(Recipe):
             means = advanced(means, self._expected(means, usual, newest), _HALF_LIVES)
 
     def doubts(self, history: History, first: int) -> list[str]:
-        dates = history.levels.index[first:][np.isnan(self._sizes(history)[first:])]
-        if dates.empty:
-            return []
-        return [
-            f"{self._fault} in {len(dates):,} of the last {len(history) - first:,} rows, most "
-            f"recently on {date_text(dates[-1])}. It is estimated from the returns there, "
-            "which is less exact."
+        index = history.levels.index[first:]
+        doubts: list[str] = [
+            Doubt(f"{fault} {dates_text(index, rows[first:])}. {remedy}", BarWarning)
+            for fault, rows, remedy in self._faults(history)
+            if rows[first:].any()
         ]
+        missing = np.isnan(self._sizes(history)) & ~self._at_fault(history)
+        if len(dates := index[missing[first:]]):
+            doubts.append(
+                f"{self._missing} in {len(dates):,} of the last {len(history) - first:,} rows, "
+                f"most recently on {date_text(dates[-1])}. {_ESTIMATED}"
+            )
+        return doubts
+
+    def _at_fault(self, history: History) -> Array:
+        return np.any([rows for _, rows, _ in self._faults(history)], axis=0)
 
     def _states(self, history: History) -> tuple[Array, Array, Array]:
         """The sizes, their weighted means and their usual value, all in units of the shocks."""
@@ -141,11 +158,15 @@ class Witness(Recipe):
         raise NotImplementedError
 
     def _sizes(self, history: History) -> Array:
-        """Positive, in any unit of an sd, or NaN."""
+        """Positive, in any unit of an sd. NaN if it is missing or set aside."""
+        raise NotImplementedError
+
+    def _faults(self, history: History) -> list[tuple[str, Array, str]]:
+        """Each kind of fault, a mask of its rows, and what is done about it."""
         raise NotImplementedError
 
     @property
-    def _fault(self) -> str:
+    def _missing(self) -> str:
         raise NotImplementedError
 
 
@@ -170,7 +191,9 @@ class Measure(Witness):
     Warns
     -----
     MissingInputWarning
-        If values are missing or not positive. They are then estimated from the returns.
+        If values are missing. They are then estimated from the returns.
+    BarWarning
+        If values are not positive, frozen, or in another unit. They are estimated or converted.
     """
 
     has_own_course = True
@@ -192,25 +215,60 @@ class Measure(Witness):
         return f"{self.title} as {'a variance' if self.power_ == 2 else 'an sd'}"
 
     @property
-    def _fault(self) -> str:
-        return f"The measure {self.title!r} is missing or not positive"
+    def _missing(self) -> str:
+        return f"The measure {self.title!r} is missing"
 
     def _prepare(self, history: History, rows: slice) -> None:
         if history.observed(self.title) is None:
             raise DataError(f"There is no column {self.title!r} for Measure. Pass it in exog.")
         if self.power not in (None, 1, 2):
             raise SettingError(f"power is 1 for an sd or 2 for a variance, not {self.power!r}.")
-        self.power_ = 1
-        logs, own = np.log(self._sizes(history)[rows]), np.abs(self.past_.capped(history)[0][rows])
+        self.power_, own = self.power or 1, np.abs(self.past_.capped(history)[0][rows])
+        self._guess_unit(history, rows, own)
+        logs = self.power_ * np.log(self._sizes(history)[rows])
         if (known := np.isfinite(logs + own)).any():
-            logs, own = logs[known], own[known] + np.sqrt(FLOOR)
+            logs, shocks = logs[known], own[known] + np.sqrt(FLOOR)
             theirs = weighted_means(logs, _SWING_HALF_LIFE, logs.mean())
-            ours = np.log(weighted_means(own, _SWING_HALF_LIFE, own.mean()))
+            ours = np.log(weighted_means(shocks, _SWING_HALF_LIFE, shocks.mean()))
             self.power_ = self.power or 1 + int(theirs.std() > _VARIANCE_SWING * ours.std())
+        self._guess_unit(history, rows, own)
 
-    def _sizes(self, history: History) -> Array:
+    def _guess_unit(self, history: History, rows: slice, own: Array) -> None:
+        """Start from the unit of most training rows, so that those in another can be told."""
+        sizes = self._given(history)[rows]
+        known = np.isfinite(sizes + own)
+        self.starts_ = [
+            float(np.quantile(x, 0.5, method="lower")) / share if len(x) else 1.0
+            for x, share in ((sizes[known], 1.0), (own[known & (own > 0)], _MEDIAN_SHOCK))
+        ]
+
+    def _given(self, history: History) -> Array:
         values = _values(history, self.title)
         return np.where(values > 0, values, np.nan) ** (1 / self.power_)
+
+    def _screened(self, history: History) -> tuple[Array, Array, Array]:
+        """The frozen rows, the mis-scaled ones, and the sizes that can be used."""
+        sizes, shocks = self._given(history), self.past_.capped(history)[0] / self.starts_[1]
+        frozen = is_frozen(sizes)
+        sizes[frozen] = np.nan
+        return frozen, *in_one_unit(sizes, shocks, self.starts_[0], self.power_)
+
+    def _sizes(self, history: History) -> Array:
+        return self._screened(history)[2]
+
+    def _faults(self, history: History) -> list[tuple[str, Array, str]]:
+        (frozen, mis_scaled, sizes), name = self._screened(history), f"The measure {self.title!r}"
+        remedy = "Give every row in the unit of the fit, or fit again on rows of one unit."
+        return [
+            (f"{name} is not positive", _values(history, self.title) <= 0, _ESTIMATED),
+            (f"{name} is frozen", frozen, _ESTIMATED),
+            (
+                f"{name} is in another unit",
+                mis_scaled & np.isfinite(sizes),
+                f"It is converted to the likeliest one there. {remedy}",
+            ),
+            (f"{name} is out of scale", mis_scaled & np.isnan(sizes), f"{_ESTIMATED} {remedy}"),
+        ]
 
 
 class Range(Witness):
@@ -232,7 +290,9 @@ class Range(Witness):
     Warns
     -----
     MissingInputWarning
-        If ranges are missing or not positive, or if some of the opens repeat the close before.
+        If ranges are missing or zero, or if some of the opens repeat the close before.
+    BarWarning
+        If bars are impossible, frozen or mis-scaled. They are then kept out of the volatility.
     """
 
     learned_as = "range"
@@ -250,7 +310,7 @@ class Range(Witness):
         return "range"
 
     @property
-    def _fault(self) -> str:
+    def _missing(self) -> str:
         return "The range is missing, or its high is not above its low,"
 
     def doubts(self, history: History, first: int) -> list[str]:
@@ -283,9 +343,52 @@ class Range(Witness):
 
     def _sizes(self, history: History) -> Array:
         high, low = (_values(history, self._name(history, field)) for field in ("high", "low"))
-        if history.transform in ("log_return", "rdp"):
+        sound = ~self._at_fault(history)
+        if _in_logs(history):
             high, low = (np.log(np.where(edge > 0, edge, np.nan)) for edge in (high, low))
-        return np.where(high > low, high - low, np.nan)
+            sound |= self._screened(history).rescaled
+        return np.where((high > low) & sound, high - low, np.nan)
+
+    def _faults(self, history: History) -> list[tuple[str, Array, str]]:
+        found = self._screened(history)
+        estimated = "The range is estimated from the returns there, until you correct it."
+        replaced = "The volatility takes the bar's own move there, until you correct the close."
+        return [
+            ("The high is below the low, or one is not positive,", found.impossible, estimated),
+            ("The high or the low is frozen", found.frozen, estimated),
+            ("The high or the low is out of scale", found.too_wide, estimated),
+            ("The open or the close lies far outside its bar", found.misplaced, estimated),
+            (
+                "The high and the low are in another unit than the close",
+                found.rescaled,
+                "Their ratio is used all the same." if _in_logs(history) else estimated,
+            ),
+            (
+                "The close jumps out of its bar",
+                found.stray_close,
+                replaced if accumulates(history.transform) else estimated,
+            ),
+        ]
+
+    def _screened(self, history: History) -> BarFaults:
+        names = tuple(self._name(history, field) for field in ("open", "high", "low"))
+        known = _SCREENED.setdefault(history, {})
+        if names not in known:
+            prices = np.array([*(_values(history, name) for name in names), history.levels])
+            known[names] = bar_faults(prices, _in_logs(history), history.transform == "diff")
+        return known[names]
+
+    def _vetted(self, history: History) -> History:
+        moves = self._screened(history).moves
+        if not accumulates(history.transform) or np.isnan(moves).all():
+            return history
+        vetted = replace(history)
+        vars(vetted)["values"] = history.values.where(np.isnan(moves), moves)
+        return vetted
+
+
+def _in_logs(history: History) -> bool:
+    return history.transform in ("log_return", "rdp")
 
 
 def _values(history: History, name: str) -> Array:

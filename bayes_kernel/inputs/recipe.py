@@ -106,6 +106,10 @@ class Recipe(BaseEstimator):
         """A sentence on each fault of its input in the rows from `first` on."""
         return []
 
+    def _vetted(self, history: History) -> History:
+        """With a stand-in for each value that the recipe's own columns show to be false."""
+        return history
+
     def default_horizon(self, history: History, steps: int) -> int:
         """`steps` if paths need nothing but the series' own past, and otherwise the lead."""
         alone = (

@@ -51,10 +51,10 @@ class Volatility(NoiseRecipe):
 
     @property
     def claims(self) -> Claims:
-        listed = self._listed()
-        return Claims.of(recipe.claims for recipe in ([Range()] if listed is None else listed))
+        return Claims.of(recipe.claims for recipe in self._readers())
 
     def fit(self, history: History, window: int | None = None) -> Self:
+        history = self._vetted(history)
         self.past_ = Past().fit(history, window)
         if (listed := deepcopy(self._listed())) is None:
             has_bars = history.bars is not None and bool(fields_of(history.bars.columns))
@@ -107,6 +107,7 @@ class Volatility(NoiseRecipe):
         }
 
     def doubts(self, history: History, first: int) -> list[str]:
+        history = self._vetted(history)
         return [doubt for recipe in self.inputs_ for doubt in recipe.doubts(history, first)]
 
     def noise_arguments(self, columns: Array) -> dict[str, Array]:
@@ -116,12 +117,14 @@ class Volatility(NoiseRecipe):
         return pd.DataFrame(self.joined(self.blocks(history)), history.levels.index, self.columns)
 
     def along(self, history: History, paths: Paths) -> Iterator[Array]:
+        history = self._vetted(history)
         each = [recipe.along(history, paths) for recipe in (self.past_, *self.inputs_)]
         while True:
             yield self.joined(self._relative([next(rows) for rows in each], paths.count))
 
     def blocks(self, history: History) -> list[Array]:
         """The table of the past, and that of each input with any variance taken over the blend."""
+        history = self._vetted(history)
         tables = [recipe.table(history) for recipe in (self.past_, *self.inputs_)]
         return self._relative(tables, len(history))
 
@@ -146,6 +149,16 @@ class Volatility(NoiseRecipe):
                 latest, slower = np.hsplit(others[position], [1])
                 others[position] = np.hstack([latest + own[:, :1] - over_usual, latest - slower])
         return np.hstack([own, *others, learned, past[:, -1:] + over_usual])
+
+    def _vetted(self, history: History) -> History:
+        for recipe in self._readers():
+            history = recipe._vetted(history)
+        return history
+
+    def _readers(self) -> list[Recipe]:
+        """The recipes that may read a column, before any fit."""
+        listed = self._listed()
+        return [Range()] if listed is None else listed
 
     def _listed(self) -> list[Recipe] | None:
         if is_auto(self.inputs):

@@ -23,14 +23,23 @@ _LARGE, _WILD = 10.0, 25.0
 _LARGE_SPLIT, _LEAST_SPLIT = np.log(1.45), np.log(1.2)
 # A bad tick is undone within so many rows, to within this share of its size.
 _TICK_ROWS, _LEFT_OVER = 3, 0.15
+# No split is so large. A misplaced decimal point, or cents for dollars, is.
+_BEYOND_SPLITS = np.log(60.0)
 _MOST_SHOWN = 3
 
 
 def suspect_jumps(levels: pd.Series, transform: str) -> pd.Series:
     """The likely cause of each jump, by its date."""
+    found = jump_spans(levels, transform)
+    dates = levels.index[np.array([rows.start for rows, _ in found], dtype=int)]
+    return pd.Series([cause for _, cause in found], dates, dtype=object, name="likely cause")
+
+
+def jump_spans(levels: pd.Series, transform: str) -> list[tuple[slice, str]]:
+    """The rows whose changes each jump spoils, and its likely cause."""
     prices = transform in ("log_return", "rdp")
     changes = np.diff(np.log(levels.to_numpy()) if prices else levels.to_numpy())
-    found: dict[int, str] = {}
+    found = []
     explained = -1
     for at, usual in _large(changes):
         if at <= explained:
@@ -42,13 +51,30 @@ def suspect_jumps(levels: pd.Series, transform: str) -> pd.Series:
         wild, (before, after) = size > _WILD * usual, levels.iloc[at : at + 2]
         ratio = abs(np.log(after / before)) if min(before, after) > 0 else 0.0
         if len(undone) and (wild or (prices and ratio > _LEAST_SPLIT)):
-            found[at], explained = BAD_TICK, at + undone[0]
+            cause, explained = BAD_TICK, at + undone[0]
+        elif (wild or prices) and ratio > _BEYOND_SPLITS and at + _TICK_ROWS >= len(changes):
+            cause, explained = BAD_TICK, len(changes) - 1
         elif (wild and ratio > _LEAST_SPLIT) or (prices and ratio > _LARGE_SPLIT):
-            found[at] = SPLIT
+            cause = SPLIT
         elif wild and at == len(changes) - 1:
-            found[at] = BAD_TICK
-    dates = levels.index[np.array(list(found), dtype=int) + 1]
-    return pd.Series(list(found.values()), dates, dtype=object, name="likely cause")
+            cause = BAD_TICK
+        else:
+            continue
+        found.append((slice(at + 1, max(at, explained) + 2), cause))
+    return found
+
+
+def dates_text(index: pd.Index, marked: Array) -> str:
+    """The newest runs of marked rows, as in "on 2020-03-02 and from 2020-04-01 to 2020-04-09"."""
+    runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    texts = [
+        f"on {date_text(index[start])}"
+        if stop == start + 1
+        else f"from {date_text(index[start])} to {date_text(index[stop - 1])}"
+        for start, stop in runs[-_MOST_SHOWN:]
+    ]
+    earlier = len(runs) - len(texts)
+    return " and ".join(texts + [f"{earlier:,} times before"] * bool(earlier))
 
 
 def _large(changes: Array) -> Iterator[tuple[int, float]]:
@@ -74,6 +100,8 @@ def warn_of_jumps(levels: pd.Series, transform: str) -> None:
     old, new = levels.shift().loc, levels.loc
     cases = [
         f"from {old[date]:.6g} to {new[date]:.6g} on {date_text(date)}, like a {cause}"
+        # Only the next rows can tell the two apart.
+        + f" or a {BAD_TICK}" * (cause == SPLIT and date == levels.index[-1])
         for date, cause in jumps.iloc[-_MOST_SHOWN:].items()
     ]
     earlier = len(jumps) - len(cases)

@@ -43,6 +43,19 @@ def test_the_newest_row_and_a_split_of_differences_are_named_too():
             RandomWalk(transform).fit(series)
 
 
+@pytest.mark.parametrize("transform", ["log_return", "diff"])
+@pytest.mark.parametrize(("rows", "factor"), [(1, 0.01), (1, 100), (2, 0.01)])
+def test_a_misplaced_decimal_point_in_the_newest_rows_is_no_split(transform, rows, factor):
+    spoiled, date = CALM * np.where(np.arange(300) < 300 - rows, 1, factor), CALM.index[-rows]
+    with pytest.warns(JumpWarning, match=f"on {date.date()}, like a bad tick"):
+        assert RandomWalk(transform).fit(spoiled).jumps_.to_dict() == {date: "bad tick"}
+
+
+def test_a_newest_row_that_may_be_either_is_called_so():
+    with pytest.warns(JumpWarning, match="like a split or a bad tick"):
+        RandomWalk().fit(CALM * np.where(np.arange(300) < 299, 1, 0.1))
+
+
 def test_a_split_after_the_fit_is_named_by_the_backtest():
     with pytest.warns(JumpWarning):
         result = bk.backtest(RandomWalk(), CALM * np.where(np.arange(300) < 280, 2, 1))

@@ -104,8 +104,8 @@ def test_a_wide_bar_with_no_change_raises_the_forecast():
     assert model.predict_dist(wild).sd > 1.2 * model.predict_dist(quiet).sd
 
 
-@pytest.mark.parametrize("high", [np.nan, 0.0, "Low"])
-def test_an_impossible_bar_warns_and_is_never_a_range_of_zero(high):
+@pytest.mark.parametrize("high", [np.nan, "Low"])
+def test_a_missing_or_flat_bar_warns_and_is_never_a_range_of_zero(high):
     spoiled = BARS.copy()
     spoiled.iloc[-30:, 1] = spoiled["Low"][-30:] if high == "Low" else high
     with pytest.warns(MissingInputWarning, match="30 of the last 400 rows, most recently on 2016"):
@@ -149,8 +149,8 @@ def test_a_measure_that_stops_is_not_carried_forward():
 
 
 def test_a_smooth_measure_that_is_a_day_late_gives_nearly_the_same_forecast():
-    prices, sd = wandering(600)
-    smooth = sd.shift(-5).ewm(halflife=5).mean().to_frame("m")
+    prices = wandering(600)[0]
+    smooth = wandering(605)[1].shift(-5).ewm(halflife=5).mean().to_frame("m")[:600]
     model = steady(noise_inputs=[Measure("m", power=1)]).fit(prices, smooth)
     for end in range(500, 600, 10):
         with pytest.warns(MissingInputWarning, match="'m' is missing"):

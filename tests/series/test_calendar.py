@@ -1,3 +1,5 @@
+import exchange_calendars
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ import pytest
 import bayes_kernel as bk
 from bayes_kernel.baselines import RandomWalk
 from bayes_kernel.series.calendar import future, future_dates
+from bayes_kernel.series.calendar.gaps import date_doubts
 
 
 def without_frequency(index, dropped=-5):
@@ -164,6 +167,64 @@ def test_a_market_can_be_named_or_switched_off_and_an_update_keeps_it():
     assert panel.forecasts.index[0][1].day == 27
     with pytest.raises(ValueError, match="XNYS"):
         RandomWalk().fit(prices, calendar="Wall Street")
+
+
+def sessions(market, first, last):
+    """From a schedule of exchange_calendars, which "auto" does not consult."""
+    days = exchange_calendars.get_calendar(market, start=first, end=last).sessions
+    return pd.DatetimeIndex(days, freq=None)
+
+
+@pytest.mark.parametrize(
+    ("market", "year", "label"),
+    [("XETR", 2024, "XETR"), ("XPAR", 2018, "ENX"), ("XSTO", 2019, "XSTO"), ("XLIM", 2024, None)],
+)
+def test_a_market_whose_holiday_data_have_just_begun_takes_no_other_series(market, year, label):
+    days = sessions(market, f"{year - 3}-01-01", f"{year}-12-31")
+    cut = days.searchsorted(f"{year}-05-08")
+    found, later = future(days[:cut], 100), days[cut:][:100]
+    assert label in found.market if label else found.market is None
+    assert later[later <= found.dates[-1]].isin(found.dates).all()
+    assert label is None or list(found.dates) == list(later)
+
+
+def test_a_hole_does_not_hide_the_market():
+    days = bk.datasets.sp500().index
+    assert "XNYS" in future(days[(days < "2018-10-01") | (days > "2018-12-19")], 1).market
+
+
+def test_a_holiday_on_which_the_series_trades_is_not_skipped():
+    days = bk.datasets.sp500().index.union(pd.to_datetime(["2016-01-18", "2017-01-16"]))
+    later = future_dates(days[days < "2018"], 40)
+    assert "2018-01-15" in later and "2018-02-19" not in later
+
+
+@pytest.mark.parametrize(
+    ("code", "market", "year"),
+    [("XSTO", "XSTO", 2019), ("HKEX", "XHKG", 2009), ("XMIL", "XMIL", 2012)],
+)
+def test_a_named_market_has_its_holidays_before_the_holidays_package_knows_it(code, market, year):
+    before, real = (
+        pd.bdate_range(end=f"{year - 1}-12-31", periods=30),
+        sessions(market, f"{year}-01-01", f"{year}-12-31"),
+    )
+    assert list(future_dates(before, len(real), code)) == list(real)
+    assert date_doubts(before, code) == []
+
+
+@pytest.mark.parametrize(("code", "year"), [("XMUS", 2015), ("XSAU", 2015), ("XNYS", 2150)])
+def test_a_named_market_whose_holidays_are_unknown_is_a_doubt(code, year):
+    days = pd.bdate_range(f"{year}-01-01", periods=30)
+    [doubt] = date_doubts(days, code)
+    assert f"{code} in {year}" in doubt and date_doubts(days, "auto") == []
+
+
+def test_every_code_of_the_holidays_package_skips_its_own_days():
+    year, before = pd.date_range("2026", "2026-12-31"), pd.date_range(end="2025-12-31", periods=20)
+    for code in holidays.list_supported_financial():
+        shut = pd.DatetimeIndex(holidays.financial_holidays(code, years=2026))
+        real = year.difference(shut)
+        assert list(future_dates(before, len(real), code)) == list(real)
 
 
 def test_days_that_are_missing_at_random_identify_no_market():

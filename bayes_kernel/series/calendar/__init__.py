@@ -1,12 +1,13 @@
-"""The dates that follow a series, on its own calendar. See docs/explanation/series.md."""
+"""The dates that follow a series, on its own calendar. See docs/explanation/calendars.md."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.series.calendar import days, hours
-from bayes_kernel.series.calendar.markets import Markets, markets_of
+from bayes_kernel.series.calendar import days, hours, numerals, patterns
+from bayes_kernel.series.calendar.markets import Markets, markets_of, named_markets
+from bayes_kernel.series.labels import are_row_numbers
 
 _DAY, _YEAR = pd.Timedelta(days=1), pd.Timedelta(days=365.25)
 _RECENT = 260
@@ -23,17 +24,26 @@ def future(index: pd.Index, count: int, calendar: str = "auto") -> Future:
     if isinstance(index, pd.PeriodIndex) and _usual_step(index.to_timestamp()) <= _DAY:
         found = future(pd.DatetimeIndex(index.to_timestamp(), freq=None), count, calendar)
         return Future(found.dates.to_period(index.freq).rename(index.name), found.market)
+    if (spelt := numerals.as_dates(index)) is not None:
+        found = future(spelt.dates, count, calendar)
+        dtype = float if pd.api.types.is_float_dtype(index) else int
+        return Future(pd.Index(spelt.written(found.dates), dtype, name=index.name), found.market)
     if not isinstance(index, pd.DatetimeIndex):
         return Future(_counted_on(index, count))
-    step = _usual_step(index)
-    local = days.at_home(index) if step >= 0.9 * _DAY else index
-    markets = Markets() if step > 1.5 * _DAY else markets_of(local, calendar)
-    if index.freq is not None and not markets.names:
+    gaps = _recent_gaps(index)
+    step, short = gaps[(len(gaps) - 1) // 2], gaps[len(gaps) // 4]
+    intraday = step < 0.9 * _DAY or (short < 0.5 * _DAY and len(gaps) > 3)
+    local = index if intraday else days.at_home(index)
+    markets = markets_of(local, calendar) if step < 6 * _DAY else named_markets(calendar)
+    if index.freq is not None and (not markets.names or step > 1.5 * _DAY):
         dates = pd.date_range(index[-1], periods=count + 1, freq=index.freq)[1:]
-    elif step < 0.9 * _DAY:
-        dates = hours.following(index, step, count, markets)
+        markets = Markets()
+    elif not intraday and len(gaps) > 2 and gaps[0] == gaps[-1] and step % _DAY:
+        dates = pd.date_range(index[-1], periods=count + 1, freq=step)[1:]
+    elif intraday:
+        dates = hours.following(index, step if step < 0.9 * _DAY else short, count, markets)
     else:
-        dates = days.following(local[-_RECENT:], step, count, markets)
+        dates = days.following(local[-_RECENT:], count, markets)
         dates = dates if local.tz is None else dates.tz_convert(index.tz)
     return Future(dates.rename(index.name).as_unit(index.unit), markets.label)
 
@@ -58,18 +68,31 @@ def steps_a_year(dates: pd.DatetimeIndex) -> float:
 
 
 def _usual_step(index: pd.DatetimeIndex) -> pd.Timedelta:
+    gaps = _recent_gaps(index)
+    return gaps[(len(gaps) - 1) // 2]
+
+
+def _recent_gaps(index: pd.DatetimeIndex) -> pd.TimedeltaIndex:
+    """From the shortest to the longest."""
     recent = index[-_RECENT:]
-    gaps = (recent[1:] - recent[:-1]).sort_values()
-    return gaps[(len(gaps) - 1) // 2] if len(gaps) else _DAY
+    return (recent[1:] - recent[:-1]).sort_values() if len(index) > 1 else pd.to_timedelta([_DAY])
 
 
 def _counted_on(index: pd.Index, count: int) -> pd.Index:
-    """Numbers, and the ordinals of periods, go on by their usual stride."""
+    """Numbers, and the ordinals of periods, go on by their cycle, or else at their mean pace."""
     periods = isinstance(index, pd.PeriodIndex)
-    numbers = index.asi8 if periods else index.to_numpy()
-    unit = index.freq.n if periods else 1
-    stride = np.sort(np.diff(numbers))[(len(index) - 1) // 2] if len(index) > 1 else unit
-    later = numbers[-1] + stride * np.arange(1, count + 1)
+    numbers = (index.asi8 if periods else index.to_numpy())[-_RECENT:]
+    gaps = np.sort(np.diff(numbers)) if len(index) > 1 else [index.freq.n if periods else 1]
+    stride, whole = gaps[(len(gaps) - 1) // 2], numbers.dtype.kind != "f"
+    if gaps[0] == gaps[-1] or are_row_numbers(index):
+        later = numbers[-1] + stride * np.arange(1, count + 1)
+    elif whole and (cycle := patterns.cycle_of(numbers.astype(np.int64))) is not None:
+        later = cycle.after(int(numbers[-1]), count)
+    elif np.mean(np.isclose(gaps, stride, atol=0)) > 0.75:
+        later = numbers[-1] + stride * np.arange(1, count + 1)
+    else:
+        ahead = patterns.paced(numbers, count)
+        later = numbers[-1] + (ahead.round().astype(np.int64) if whole else ahead)
     if periods:
         return pd.PeriodIndex.from_ordinals(later, freq=index.freq, name=index.name)
     return pd.Index(later, name=index.name)

@@ -1,11 +1,15 @@
 """What follows a series of days, weeks, months or years."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from bayes_kernel.series.calendar.markets import Markets, trading_weekdays
+from bayes_kernel.series.calendar.markets import Markets, trading_weekdays, weekday_of
+from bayes_kernel.series.calendar.patterns import Cycle, Monthly, month_of, paced, pattern_of
 
 _DAY = pd.Timedelta(days=1)
+_HOLIDAYS = 0.1  # the most that a market has, for each trading day
 # One zone for each rule of summer time that a market follows, and for each side of midnight in UTC.
 _ZONES = (
     *("Europe/London", "Europe/Berlin", "America/New_York", "America/Chicago"),
@@ -30,24 +34,22 @@ def at_home(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return min(steady, key=lambda dates: times_of_day(dates)[0] > pd.Timedelta(0), default=index)
 
 
-def following(
-    recent: pd.DatetimeIndex, step: pd.Timedelta, count: int, markets: Markets
-) -> pd.DatetimeIndex:
+def following(recent: pd.DatetimeIndex, count: int, markets: Markets) -> pd.DatetimeIndex:
     """On the wall clock, which keeps the hour across a change to or from summer time."""
     local = recent.tz_localize(None)
-    dates, n_days = local.normalize(), round(step / _DAY)
-    gaps = (dates[1:] - dates[:-1]).unique()
-    if n_days >= 27 and not (len(gaps) == 1 and len(dates) > 10):
-        later = _months(dates, round(n_days / 30.44), count)
-    elif n_days > 1 and len(gaps) == 1 and len(dates) > 10:
-        later = pd.date_range(dates[-1], periods=count + 1, freq=f"{n_days}D")[1:]
-    elif n_days >= 5:
-        # A holiday or a live quote may have moved the last date off the usual weekday.
-        anchor = dates[-1] + _DAY * (int(_commonest(dates.day_of_week)) - dates[-1].weekday())
-        later = pd.date_range(anchor, periods=count + 1, freq=f"{7 * round(n_days / 7)}D")[1:]
+    dates = local.normalize()
+    days = np.unique(dates.to_numpy("M8[D]"))
+    weekdays = _weekdays(days)
+    if _are_daily(days, weekdays):
+        later = trading_days(dates[-1], count, weekdays, markets)
+    elif (pattern := pattern_of(days.view(np.int64))) is not None:
+        later = pd.DatetimeIndex(_by_pattern(pattern, days, count, markets).astype("M8[s]"))
     else:
-        later = trading_days(dates[-1], count, _weekdays(dates), markets)
-    later += _commonest(local - dates)
+        # On the weekdays that the series has used, at its mean pace.
+        weekdays = np.bincount(weekday_of(days), minlength=7) > 0
+        ranks = paced(np.busday_count(days[0], days, weekdays), count).round().astype(int)
+        later = trading_days(dates[-1], ranks[-1], weekdays, markets)[ranks - 1]
+    later += (local - dates).value_counts(sort=False).idxmax()
     return later.tz_localize(recent.tz, np.ones(count, bool), nonexistent="shift_forward")
 
 
@@ -60,29 +62,41 @@ def trading_days(
     return days[weekdays[days.day_of_week] & ~markets.closed(days)][:count]
 
 
-def _weekdays(dates: pd.DatetimeIndex) -> np.ndarray:
-    unbroken = len(dates) > 10 and dates[-1] - dates[0] == _DAY * (len(dates) - 1)
-    return np.ones(7, bool) if unbroken else trading_weekdays(dates)
+def _weekdays(days: np.ndarray) -> np.ndarray:
+    unbroken = len(days) > 10 and days[-1] == days[0] + len(days) - 1
+    return np.ones(7, bool) if unbroken else trading_weekdays(days)
 
 
-def _commonest(values: pd.Index) -> int | pd.Timedelta:
-    """Of several that are as common, the first to appear."""
-    return values.value_counts(sort=False).idxmax()
+def _are_daily(days: np.ndarray, weekdays: np.ndarray) -> bool:
+    """Whether the rows fill most days of the week but for holidays, which needs no search."""
+    absent = np.busday_count(days[0], days[-1], weekdays) - (len(days) - 1)
+    return weekdays.sum() >= 5 and absent <= _HOLIDAYS * len(days) + (len(days) > 2)
 
 
-def _months(dates: pd.DatetimeIndex, months: int, count: int) -> pd.DatetimeIndex:
-    last, finished = dates[-1], dates[:-1]
-    weekdays_only = bool((dates.day_of_week < 5).all())
-    # An unfinished last row may lie within a quarter or a year, whose first month is then counted.
-    passed = (12 * (last.year - finished[-1].year) + last.month - finished[-1].month) % months
-    at_ends = np.median(finished.days_in_month - finished.day) <= 3
-    shift = -passed % months if at_ends else -passed
-    start = last - _DAY * (last.day - 1)
-    firsts = [start + pd.DateOffset(months=shift + months * k) for k in range(1, count + 1)]
-    if at_ends:
-        end = pd.offsets.BMonthEnd() if weekdays_only else pd.offsets.MonthEnd()
-        return pd.DatetimeIndex([first + end for first in firsts])
-    day = _commonest(finished.day)
-    if day <= 3 and weekdays_only:
-        return pd.DatetimeIndex([pd.offsets.BDay().rollforward(first) for first in firsts])
-    return pd.DatetimeIndex([first.replace(day=min(day, first.days_in_month)) for first in firsts])
+def _by_pattern(
+    pattern: Cycle | Monthly, days: np.ndarray, count: int, markets: Markets
+) -> np.ndarray:
+    numbers = days.view(np.int64)
+    later = pattern.after(numbers[-1], 2 * count + 10)
+    if _stands_for(later[0], numbers, pattern):
+        later = later[1:]
+    later = later.view("M8[D]")
+    if np.diff(later).mean() < np.timedelta64(6, "D"):
+        return later[~markets.closed(later)][:count]
+    if markets.names and np.is_busday(days).all() and not markets.closed(days).any():
+        # A week's or a month's row is moved by a holiday, and stays in its week or month.
+        every = np.arange(later[0] - 10, later[-1] + 10)
+        roll: Any = "following" if (weekday_of(later) == 0).all() else "modifiedpreceding"
+        later = np.unique(np.busday_offset(later, 0, roll, holidays=every[markets.closed(every)]))
+    return later[later > days[-1]][:count]
+
+
+def _stands_for(due: int, days: np.ndarray, pattern: Cycle | Monthly) -> bool:
+    """Whether the last row is that of the day `due`, unfinished or moved by a holiday."""
+    last, pace = days[-1], np.median(np.diff(days))
+    if pace < 6 or last in pattern.after(days[-2], 2) or pattern.after(days[-2] + 3, 1)[0] < last:
+        return False
+    if isinstance(pattern, Cycle):
+        return (last + 3) // 7 == (due + 3) // 7
+    own, its, soon = month_of(np.array([last, due, due + 4]))
+    return due - last <= 3 or (len(pattern.marks) == 1 and (own == its or soon > its))

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_kernel.series.calendar import numerals
-from bayes_kernel.series.calendar.markets import is_closure, trading_weekdays
+from bayes_kernel.series.calendar.closures import recorded, year_of
+from bayes_kernel.series.calendar.markets import is_closure, named_markets, trading_weekdays
+from bayes_kernel.series.calendar.patterns import pattern_of
 from bayes_kernel.series.labels import are_row_numbers, is_dated
 from bayes_kernel.series.transforms import date_text
 
@@ -17,7 +19,9 @@ _STEPS_IN_A_PAUSE = 6
 _ODD = 0.25
 # Steps are uneven if this share of all of them are odd, or most of a run.
 _SHARE_ODD, _FEWEST_ODD, _RUN = 0.25, 5, 31
-_MOST_NAMED = 3
+# Unless the days keep a pattern, with no more than this share of mistakes.
+_SHARE_WRONG = 0.1
+_MOST_NAMED, _DAYS_AHEAD = 3, 30
 
 
 def holes(index: pd.Index) -> np.ndarray:
@@ -64,7 +68,25 @@ def date_doubts(index: pd.Index, calendar: str, first: int = 0) -> list[str]:
             "but each row counts as one step. Resample the series to even steps, or call "
             "reset_index(drop=True) if a step is an event."
         )
+    if dated and len(times):
+        doubts += _unknown_holidays(_days(times[-1:]), calendar)
     return doubts
+
+
+def are_uneven(index: pd.Index) -> bool:
+    """Whether the last steps keep no pace and no pattern."""
+    return bool(_uneven(*_times(index))[-_RUN:].any())
+
+
+def _unknown_holidays(last: np.ndarray, calendar: str) -> list[str]:
+    years = year_of(last + np.array([1, _DAYS_AHEAD])).tolist()
+    names = named_markets(calendar).names
+    unknown = [(name, year) for year in years for name in names if recorded(name, year) is None]
+    return [
+        f"The holidays of {name} in {year} are not known, so future dates skip none of them. Pass "
+        "calendar='auto' to infer them from the dates, or calendar='none'."
+        for name, year in unknown[:1]
+    ]
 
 
 def _times(index: pd.Index) -> tuple[np.ndarray, bool]:
@@ -85,6 +107,7 @@ def _absent_days(times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         long = 3
     at = np.flatnonzero(gaps > max(_LONG * long, min(3 * long, long + _SHORT_CLOSURE)))
     at = at[~_recurs(times, at, _YEAR, slack=25, least=0.7)]
+    at = at[~_recurs(times, at, _YEAR / 12, slack=4, least=0.7)]
     # Weekly rows leave four weekdays between them, and a calendar may be a day out.
     return at if long > _WEEK else _not_closures(times, at, spare=max(long - 3, 1))
 
@@ -132,7 +155,17 @@ def _uneven(times: np.ndarray, dated: bool) -> np.ndarray:
     odd = np.zeros(len(gaps))
     odd[at] = len(at) >= _FEWEST_ODD
     runs = np.convolve(odd, np.ones(_RUN))[_RUN // 2 :][: len(odd)] > _RUN / 2
-    return runs | (odd.mean() > _SHARE_ODD)
+    uneven = runs | (odd.mean() > _SHARE_ODD)
+    return uneven & (not (dated and step >= 0.9 and uneven.any() and _keep_a_pattern(times)))
+
+
+def _keep_a_pattern(times: np.ndarray) -> bool:
+    """Whether the first days and the last keep one, at the same pace."""
+    days = np.unique(_days(times)).view(np.int64)
+    ends = days[: 2 * _RUN], days[-2 * _RUN :]
+    return max(map(np.ptp, ends)) < _LONG * min(map(np.ptp, ends)) and all(
+        (pattern := pattern_of(end)) and pattern.wrong <= _SHARE_WRONG * len(end) for end in ends
+    )
 
 
 def _recurs(

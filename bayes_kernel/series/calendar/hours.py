@@ -1,10 +1,14 @@
 """What follows a series of bars within the day: the trading hours that it has kept."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from bayes_kernel.series.calendar.days import trading_days
+from bayes_kernel.series.calendar.gaps import are_uneven
 from bayes_kernel.series.calendar.markets import Markets, trading_weekdays
+from bayes_kernel.series.calendar.patterns import paced
 
 _DAY, _YEAR = pd.Timedelta(days=1), pd.Timedelta(days=365.25)
 _WEEKS_SEEN, _TRADING_DAYS_A_YEAR = 4, 252
@@ -19,18 +23,27 @@ def following(
 ) -> pd.DatetimeIndex:
     recent = _recent(index)
     last = recent[-1]
-    if _never_closes(recent, step) or not _on_a_grid(recent, step):
-        if _on_a_grid(recent, step) and len(recent) > 2:
-            # An unfinished last bar is stamped with the time of the download.
-            last -= (last - recent[-2]) % step
+    if _never_closes(recent, step) and _on_a_grid(recent, step):
+        # An unfinished last bar is stamped with the time of the download.
+        last -= (last - recent[-2]) % step if len(recent) > 2 else 0 * step
         return pd.date_range(last, periods=count + 1, freq=step)[1:]
-    sessions, last = _sessions(recent), last.tz_localize(None)
+    uneven = are_uneven(recent)
+    if not _keep_their_times(recent) and (uneven or not _on_a_grid(recent, step)):
+        tick = np.gcd.reduce(np.diff(recent.asi8))
+        ticks = paced(recent.asi8 // tick, count).round().astype(np.int64)
+        return last + pd.to_timedelta(tick * ticks, recent.unit)
+    sessions, local = _sessions(recent), recent.tz_localize(None)
     lengths = np.array([len(times) for times in sessions])
-    n_days = count // int(lengths[lengths > 0].min()) + 2
-    days = [last.normalize(), *trading_days(last.normalize(), n_days, lengths > 0, markets)]
-    stamps = pd.DatetimeIndex(np.concatenate([day + sessions[day.weekday()] for day in days]))
-    stamps = stamps[stamps > last].tz_localize(index.tz, "NaT", nonexistent="NaT")
-    return stamps.dropna()[:count]
+    pace = 1.0
+    if uneven:
+        # Only some of the hours have a bar, so only as many of those to come do.
+        past = _stamps(pd.date_range(local[0].normalize(), local[-1]), sessions)
+        pace = max(np.mean(np.diff(past.searchsorted(local))), 1)
+    ranks = np.round(pace * np.arange(1, count + 1)).astype(int) - 1
+    today, n_days = local[-1].normalize(), (ranks[-1] + 1) // int(lengths[lengths > 0].min()) + 2
+    stamps = _stamps([today, *trading_days(today, n_days, lengths > 0, markets)], sessions)
+    stamps = stamps[stamps > local[-1]].tz_localize(index.tz, "NaT", nonexistent="NaT")
+    return stamps.dropna()[ranks]
 
 
 def bars_a_year(index: pd.DatetimeIndex, step: pd.Timedelta) -> float:
@@ -52,11 +65,21 @@ def _recent(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def _never_closes(recent: pd.DatetimeIndex, step: pd.Timedelta) -> bool:
-    return (len(recent) - 1) * step >= _ALWAYS_OPEN * (recent[-1] - recent[0])
+    filled = (len(recent) - 1) * step / (recent[-1] - recent[0])
+    return filled >= _ALWAYS_OPEN and (len(recent) < 5 or filled <= 1 / _ALWAYS_OPEN)
 
 
 def _on_a_grid(recent: pd.DatetimeIndex, step: pd.Timedelta) -> bool:
     return bool(np.mean((recent[1:] - recent[:-1]) % step == pd.Timedelta(0)) >= _ON_A_GRID)
+
+
+def _keep_their_times(recent: pd.DatetimeIndex) -> bool:
+    local = recent.tz_localize(None)
+    return (local - local.normalize()).nunique() <= len(local) / 2
+
+
+def _stamps(days: Iterable[pd.Timestamp], sessions: list[pd.TimedeltaIndex]) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.concatenate([day + sessions[day.weekday()] for day in days]))
 
 
 def _sessions(recent: pd.DatetimeIndex) -> list[pd.TimedeltaIndex]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 _FIRST, _LAST = np.datetime64("1678"), np.datetime64("2200")
-_SECONDS_IN = (3600, 60, 1)
+_SECONDS_IN, _SERIAL_ZERO = (3600, 60, 1), np.datetime64("1899-12-30")
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Spelling:
     digits: tuple[int, ...]
     read: Callable[[np.ndarray], np.ndarray]
     write: Callable[[np.ndarray], np.ndarray]
+    fewest: int = 2  # rows that tell it from a count
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,9 @@ def as_dates(index: pd.Index) -> Numerals | None:
     numbers, scale = _whole(index.to_numpy())
     digits = len(str(np.abs(numbers).max(initial=0)))
     readings = []
-    for spelling in (each for each in _SPELLINGS if digits in each.digits):
+    for spelling in (
+        each for each in _SPELLINGS if digits in each.digits and len(index) >= each.fewest
+    ):
         dates = spelling.read(numbers)
         first, last = dates[[0, -1]].astype("M8[Y]")
         if _FIRST <= first <= last <= _LAST and np.array_equal(spelling.write(dates), numbers):
@@ -123,7 +126,15 @@ def _unix(unit: str, digits: int) -> Spelling:
     )
 
 
+# A spreadsheet's count of days shows itself by lacking weekends, which do not come back as written.
+_SERIALS = Spelling(
+    (5,),
+    lambda numbers: (_SERIAL_ZERO + numbers).astype("M8[s]"),
+    lambda dates: (np.busday_offset(dates.astype("M8[D]"), 0, "forward") - _SERIAL_ZERO).view(int),
+    fewest=15,
+)
 _SPELLINGS = (
+    _SERIALS,
     *(_year_and(10, "M", 3), _MONTHS, Spelling((6,), _read_week, _WEEKS.write)),
     *(_year_and(1000, "D"), _day_and(0, century=2000), *map(_day_and, range(4))),
     *(_unix("s", 10), _unix("ms", 13), _unix("us", 16), _unix("ns", 19)),

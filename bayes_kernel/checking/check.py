@@ -12,7 +12,7 @@ from bayes_kernel.checking.diagnostics import diagnostic_rows
 from bayes_kernel.checking.left_out import leave_one_out_rows
 from bayes_kernel.checking.marginals import posterior_rows
 from bayes_kernel.checking.parts import part_rows
-from bayes_kernel.checking.points import density_rows, maximum_rows
+from bayes_kernel.checking.points import CLOSED_FORM, density_rows, maximum_rows
 from bayes_kernel.checking.predictions import algebra_rows, prediction_rows, stored_draw_rows
 from bayes_kernel.checking.quantities import theta_draws
 from bayes_kernel.checking.result import CrossCheck, compared
@@ -61,7 +61,7 @@ def checked(model: Any, approximations: Callable[[KernelRegressor], Approximatio
     problem.kernel.require_covariance()
     chosen = estimator._inferred_solution().chosen_landmarks
     # On a long series PyMC too works through the landmarks that the fit chose.
-    in_closed_form = estimator.inference in ("evidence", "integrated")
+    in_closed_form = estimator.inference in CLOSED_FORM
     long = in_closed_form and chosen is not None and is_long(problem)
     exact = ExactDensity(problem.through(chosen if long else None))
     rows = [
@@ -79,7 +79,7 @@ def checked(model: Any, approximations: Callable[[KernelRegressor], Approximatio
             by_pymc, by_evidence = find_map(exact.problem).point, point
         else:
             by_pymc, by_evidence = point, maximise(problem).solution.point
-        rows += maximum_rows(exact, by_pymc, by_evidence, closed_form.laplace)
+        rows += maximum_rows(exact, by_pymc, by_evidence, closed_form.laplace, estimator.inference)
         if groups is not None:
             rows += posterior_rows(groups["posterior"], closed_form)
             rows += stored_draw_rows(estimator, theta_draws(problem, groups["posterior"]))

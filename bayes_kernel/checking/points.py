@@ -16,6 +16,7 @@ from bayes_kernel.evidence.systems.low_rank import allowed_error
 from bayes_kernel.gp.algebra.exact import ExactDensity
 from bayes_kernel.problem import Hyperparameters, Problem
 
+CLOSED_FORM = ("evidence", "integrated")
 _OTHER_POINTS = 4
 # How close to the maximum each optimiser must come, in nats.
 _MAXIMUM_TOLERANCE = 1e-3
@@ -23,6 +24,8 @@ _MAXIMUM_TOLERANCE = 1e-3
 _POSITION_TOLERANCE = 0.1
 # Two peaks whose heights differ by fewer nats than this are as good as each other.
 _RIPPLE = 0.05
+# A sampler only starts at its peak, and moves on to others. Its draws have rows of their own.
+_SAMPLED_RIPPLE = 2.0
 
 
 def rounding(solution: Solution) -> float:
@@ -70,36 +73,57 @@ def density_rows(exact: ExactDensity, point: Hyperparameters) -> Iterator[Row]:
 
 
 def maximum_rows(
-    exact: ExactDensity, by_pymc: Hyperparameters, by_evidence: Hyperparameters, normal: Laplace
+    exact: ExactDensity,
+    by_pymc: Hyperparameters,
+    by_evidence: Hyperparameters,
+    normal: Laplace,
+    inference: str,
 ) -> Iterator[Row]:
-    """The heights must agree. So must the positions, where the peak has one."""
-    problem = exact.problem
+    """The user's search, which `inference` names, must end no lower than the other one."""
+    problem, in_closed_form = exact.problem, inference in CLOSED_FORM
     theta, own = (np.clip(problem.theta(p), *problem.box()) for p in (by_pymc, by_evidence))
     short = streamed.serves(problem) * streamed.shortfall(problem)
     if slack := allowed_error(normal.problem) or 2 * short:
         # A search that may choose a low rank, or that spares passes, ends beside the exact peak.
         top = climb(problem, own)
         name = "exact log density at the closed form's point, against its peak"
-        yield compared(name, exact.log_density(own), top.log_posterior, slack)
+        allowed = slack if in_closed_form else None
+        yield compared(name, exact.log_density(own), top.log_posterior, allowed)
         own = top.theta
     height, allowance = _closed_form(problem, own)
     tolerance = _MAXIMUM_TOLERANCE + allowance
     row = compared("log density at the MAP", exact.log_density(theta), height, tolerance)
+    apart = compared("log density at the MAP, on different peaks", row.pymc, height, None)
     if row.verdict == FAIL:
-        # No search is sure of the highest of a rich kernel's peaks, nor of the highest ripple
-        # on the plateau of no signal. But each must end on one.
-        gap = abs(row.pymc - height)
-        summit, own_summit = (climb(problem, at).log_posterior for at in (theta, own))
-        ripple = gap < _RIPPLE and max(summit - row.pymc, own_summit - height) < tolerance
-        if ripple or not problem.has_one_width:
-            yield compared("log density at PyMC's peak", row.pymc, summit, tolerance)
-            yield compared("log density at the MAP, on different peaks", row.pymc, height, None)
-            return
+        fit, other = (own, theta) if in_closed_form else (theta, own)
+        reached, to_beat = (height, row.pymc) if in_closed_form else (row.pymc, height)
+        if reached > to_beat:
+            # The other search fell short, which is no fault unless it climbed another density.
+            climbed = [
+                compared(name, exact.value_and_gradient(at)[0], *_closed_form(problem, at))
+                for name, at in ((row.check, fit), ("log density at the lower peak", other))
+            ]
+            if all(each.verdict != FAIL for each in climbed):
+                yield from (*climbed, apart)
+                return
+        else:
+            # No search is sure of the highest of a rich kernel's peaks, nor of the highest ripple
+            # on the plateau of no signal. But it must end on one.
+            summit = climb(problem, fit).log_posterior
+            margin = _SAMPLED_RIPPLE if inference == "nuts" else _RIPPLE
+            ripple = to_beat - reached < margin and summit - reached < tolerance
+            if ripple or not problem.has_one_width:
+                route = "the closed form" if in_closed_form else "PyMC"
+                yield compared(f"log density at {route}'s peak", reached, summit, tolerance)
+                yield apart
+                return
     yield row
+    level = abs(_closed_form(problem, theta)[0] - height) <= tolerance
     for name, quantity in quantities(problem).items():
         sd = quantity.sd(normal)
-        # Along a flat ridge or a bound, distant points are equally high.
-        sharp = normal.proper and sd < 1
         width = _POSITION_TOLERANCE * sd * np.sqrt(tolerance / _MAXIMUM_TOLERANCE)
         ends = float(quantity(theta)), float(quantity(own))
+        # Along a flat ridge or a bound, or on twin peaks, distant points are equally high.
+        twins = level and abs(ends[0] - ends[1]) > width
+        sharp = normal.proper and sd < 1 and not twins
         yield compared(f"MAP of {name}", *ends, width if sharp else None)

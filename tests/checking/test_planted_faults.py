@@ -3,6 +3,7 @@
 import copy
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,9 @@ import pytest
 import bayes_kernel as bk
 from bayes_kernel.checking import marginals
 from bayes_kernel.checking.parts import part_rows
+from bayes_kernel.checking.points import maximum_rows
+from bayes_kernel.checking.result import CrossCheck
+from bayes_kernel.evidence.integration.approximations import Approximations
 from bayes_kernel.evidence.level1 import Solution
 from bayes_kernel.evidence.search.newton import climb
 from bayes_kernel.gp import compat
@@ -178,6 +182,36 @@ def test_different_peaks_of_separate_widths_are_shown_and_a_slope_is_caught():
     assert "log density at the MAP, on different peaks" in check.table.index
     model.point_ = model.point_.replaced(zeta=2 * model.zeta_)
     assert bk.crosscheck(copy.copy(model)).failures == ["log density at PyMC's peak"]
+
+
+@pytest.mark.parametrize("inference", ["evidence", "map"])
+@pytest.mark.parametrize("ard", [False, True])
+def test_the_other_search_may_end_lower_and_the_users_may_not(monkeypatch, inference, ard):
+    model = bk.LSSVR(ard=ard, inference=inference).fit(X, Y)
+    beside = model.point_.replaced(zeta=1.3 * model.zeta_)
+    with monkeypatch.context() as patch:
+        found = SimpleNamespace(point=beside, solution=SimpleNamespace(point=beside))
+        for search in ("find_map", "maximise"):
+            patch.setattr(f"bayes_kernel.checking.check.{search}", lambda problem: found)
+        check = bk.crosscheck(model)
+    assert check.passed and "log density at the lower peak" in check.table.index, check
+    model.point_ = beside
+    row = "the closed form's peak" if inference == "evidence" else "PyMC's peak"
+    failures = bk.crosscheck(copy.copy(model)).failures
+    assert f"log density at {row if ard else 'the MAP'}" in failures
+
+
+def test_a_sampler_may_start_on_a_lower_peak_where_a_point_estimate_may_not():
+    x, rng = np.linspace(-2, 2, 120), np.random.default_rng(0)
+    rippled = x + 0.225 * np.sin(14 * x) + 0.2 * rng.normal(size=120)
+    problem = bk.LSSVR().fit(x[:, None], rippled).problem_
+    peaks = [climb(problem, np.array(start)) for start in ([5.0, 2.5, 2.5], [2.0, 3.2, -1.5])]
+    low, high = sorted(peaks, key=lambda peak: peak.log_posterior)
+    assert 0.1 < high.log_posterior - low.log_posterior < 2
+    points = low.solution.point, high.solution.point
+    shared = ExactDensity(problem), *points, Approximations(problem, points[1]).laplace
+    for inference, passes in {"nuts": True, "evidence": True, "map": False}.items():
+        assert CrossCheck.of(maximum_rows(*shared, inference)).passed == passes
 
 
 def test_a_penalised_bias_is_caught(monkeypatch):

@@ -34,7 +34,7 @@ class AR(Rival):
     prune
         Whether a fit drops inputs by AIC. An update then estimates only those that are left.
     exog_lags, exog_transform
-        The lags of each column of `exog`, and its transform. With 0 lags, `exog` is ignored.
+        The lags of each column of `exog`, and its transform. With 0 lags, `exog` is not used.
     """
 
     def __init__(
@@ -63,6 +63,10 @@ class AR(Rival):
         names = ["", *(f"{name}_" for name in self.exog_names_)]
         labels = [f"{names[source]}lag_{lag}" for source, lag in self.terms_]
         return pd.Series(self.solution_.slopes, labels)
+
+    @property
+    def _lags_exog(self) -> bool:
+        return bool(lag_orders("exog_lags", self.exog_lags))
 
     def _fit(self, history: History, window: int | None) -> None:
         exog_lags = lag_orders("exog_lags", self.exog_lags)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.signal import lfilter
@@ -98,6 +99,9 @@ class GARCH(FixedRival, SimulatedRival):
             each[start:] = lfilter([1.0], [1.0, -self.beta_], drive)
         return each[1:]
 
+    def _next_sds(self, history: History, cutoffs: Array) -> None:
+        """No shock lowers its variance, and its search refuses a fit that fades."""
+
     def _along(self, history: History, paths: Paths, rng: np.random.Generator) -> Iterator[Array]:
         variance = np.full(paths.count, self._next_variances(history)[-1])
         while True:
@@ -117,10 +121,10 @@ class GARCH(FixedRival, SimulatedRival):
             yield variance
             variance = self.omega_ + (self.alpha_ + self.gamma_ * falls + self.beta_) * variance
 
-    def _losses(self, history: History, horizon: int) -> Outlook:
-        return self._outlook(history, horizon)
+    def _outlook(self, history: History, horizon: int) -> Outlook:
+        """Totals by simulation: leverage skews a sum, as no law of the shocks' family can show."""
+        steps = super()._outlook(history, horizon).steps
+        return replace(self._losses(history, horizon), steps=steps)
 
     def _totals(self, history: History, cutoffs: Array, horizon: int) -> Predictive:
-        """By simulation: leverage skews a sum, as no law of the shocks' family can show."""
-        each = (self._simulated(history.head(cutoff + 1), horizon, False) for cutoff in cutoffs)
-        return Predictive.concatenate([outlook.totals[-1] for outlook in each])
+        return SimulatedRival._totals(self, history, cutoffs, horizon)

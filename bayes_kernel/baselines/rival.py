@@ -1,13 +1,15 @@
 """What the rivals share: every kind of forecast from one recursion over many cutoffs."""
 
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel.errors import DataError
+from bayes_kernel.errors import BayesKernelWarning, DataError, Doubt, VolatilityFloorWarning
 from bayes_kernel.innovations.laws import Laws
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook
@@ -17,9 +19,65 @@ from bayes_kernel.series.transforms import date_text
 OPENING_ROWS = 20
 # Values that differ by this share of their spread are the same ones, revised or rounded.
 _REVISION = 0.1
+# A forecast sd has collapsed below these shares of the training sd and of the median recent shock.
+_OF_TRAINING, _OF_RECENT, _RECENT_ROWS = 0.3, 0.75, 20
 
 
-class Rival(BaseForecaster):
+class UnusedInputWarning(BayesKernelWarning):
+    """A model cannot use a column or a season that it was given, and leaves it out."""
+
+
+class Baseline(BaseForecaster):
+    """Any rival. It says when it cannot do what was asked, so that no lead over it is unearned."""
+
+    def fit(
+        self, series: Any, exog: Any = None, *, window: int | None = None, calendar: str = "auto"
+    ) -> Self:
+        super().fit(series, exog, window=window, calendar=calendar)
+        warn_of(self._shortcomings())
+        return self
+
+    @property
+    def doubts_(self) -> tuple[str, ...]:
+        return (*super().doubts_, *map(str, self._shortcomings()))
+
+    @property
+    def _lags_exog(self) -> bool:
+        """Whether it uses the columns of exog that it does not name."""
+        return False
+
+    def _next_sds(self, history: History, cutoffs: Array) -> Array | None:
+        """The one-step sds, if they can collapse. The model's `scale_` is then the training sd."""
+        return None
+
+    def _shortcomings(self) -> list[Doubt]:
+        history = self.history_
+        found = self._collapses(history, np.array([len(history) - 1]))
+        if history.exog is not None and not self._lags_exog:
+            text = (
+                f"This {type(self).__name__} does not use the exog columns {list(history.exog)}. "
+                "Leave them out, or use a model that takes their lags, such as Forecaster or AR."
+            )
+            found.append(Doubt(text, UnusedInputWarning))
+        return found
+
+    def _collapses(self, history: History, cutoffs: Array) -> list[Doubt]:
+        """A short window can teach a model to answer a large shock with calm."""
+        if (sds := self._next_sds(history, cutoffs)) is None:
+            return []
+        for at in np.flatnonzero(sds < _OF_TRAINING * self.scale_)[::-1]:
+            recent = history.values.iloc[: cutoffs[at] + 1].tail(_RECENT_ROWS)
+            if sds[at] < _OF_RECENT * (recent - recent.median()).abs().median():
+                text = (
+                    f"After {date_text(recent.index[-1])}, the sd of this {type(self).__name__} "
+                    f"falls to {sds[at] / self.scale_:.0%} of that in training, though the series "
+                    "has not calmed. Distrust its bands and any lead over it. Use a longer window."
+                )
+                return [Doubt(text, VolatilityFloorWarning)]
+        return []
+
+
+class Rival(Baseline):
     """A forecaster that needs only `_fit` and `_steps`."""
 
     def _steps(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Outlook]:
@@ -53,6 +111,11 @@ class FixedRival(Rival):
         self, history: History, first: int, window: int | None, update: int | None, horizon: int
     ) -> Predictive:
         return self._ahead(history, np.arange(first, len(history)), horizon)
+
+
+def warn_of(doubts: Iterable[Doubt]) -> None:
+    for doubt in doubts:
+        warnings.warn(str(doubt), doubt.category, stacklevel=3)
 
 
 def training_rows(usable: Array, window: int | None, needed: int, model: object) -> Array:

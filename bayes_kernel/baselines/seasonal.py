@@ -11,13 +11,14 @@ import pandas as pd
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.baselines.smoothing import Smoother, SmoothingRival
 
-# A longer season has too many initial states to estimate.
-_LONGEST_ETS_SEASON = 24
+# A longer season has too many initial states to search for, and too few cycles for Theta's test.
+_LONGEST_SHORT_SEASON = 24
 # Weights from which to search. A fixed pattern is often a local peak, which hides a changing one.
 _STEADY = {"level": 0.3, "trend": 0.02, "seasonal": 0.02}
 _CHANGING = {"level": 0.7, "trend": 0.2, "seasonal": 0.2}
 # The normal law's 95% point.
 _SEASONAL_SCORE = 1.645
+_LONG_SEASON_P = 0.01
 
 
 class SeasonalNaive(SmoothingRival):
@@ -70,8 +71,9 @@ class ETS(SmoothingRival):
     additive (A) or multiplicative (M). The trend is absent (N), additive or damped (Ad). The season
     is absent, additive or, with a multiplicative error, multiplicative. The multiplicative forms
     need a positive series, and are left out under "log_return", whose logarithm does their job.
-    A season needs two whole cycles of training rows, and at most 24 rows in each. The bands come
-    from simulated paths, and leave out the uncertainty of the parameters.
+    A season of more than 24 rows is a fixed pattern, from a classical decomposition. With fewer
+    than two whole cycles of training rows, a warning says that the season is left out. The bands
+    come from simulated paths, and leave out the uncertainty of the weights.
 
     Parameters
     ----------
@@ -99,7 +101,8 @@ class ETS(SmoothingRival):
 
     def _fitted(self, levels: Array) -> Smoother:
         positive = self.transform != "log_return" and levels.min() > 0
-        seasonal = 1 < self.period_ <= min(_LONGEST_ETS_SEASON, len(levels) // 2)
+        in_reach = self._sees_season(len(levels))
+        seasonal = in_reach and self.period_ <= _LONGEST_SHORT_SEASON
         kinds = "AM" if positive else "A"
         forms = product(kinds, ("N", "A", "Ad"), "N" + kinds * seasonal)
         fits = {f: _ets(levels, *f, self.period_) for f in forms if (f[0], f[2]) != ("A", "M")}
@@ -107,6 +110,9 @@ class ETS(SmoothingRival):
             best = min((form for form in fits if form[2] != "N"), key=lambda form: fits[form][0])
             again = _ets(levels, *best, self.period_, _CHANGING)
             fits[best] = min(fits[best], again, key=lambda fit: fit[0])
+        elif in_reach:
+            for error, trend, _ in list(fits):
+                fits[error, trend, error] = _with_pattern(levels, error, trend, self.period_)
         named = {",".join(form): fit for form, fit in fits.items()}
         self.aicc_ = pd.Series({name: fit[0] for name, fit in named.items()}).sort_values()
         self.form_ = str(self.aicc_.index[0])
@@ -117,8 +123,9 @@ class Theta(SmoothingRival):
     """The Theta method: simple exponential smoothing, which drifts by half the series' slope.
 
     statsmodels fits it, after removing a fixed seasonal pattern if the autocorrelation at the
-    season's lag is significant at 10%. The pattern multiplies a positive series, and is otherwise
-    added. The bands are those of the smoothing's own errors, whose variance h steps ahead is
+    season's lag is significant at 10%, or if the changes follow a season of more than 24 rows. The
+    pattern multiplies a positive series, and is otherwise added. It needs two cycles, as in `ETS`.
+    The bands are those of the smoothing's own errors, whose variance h steps ahead is
     σ²(1 + (h − 1)α²). statsmodels' own bands are far wider, and are not used.
 
     Parameters
@@ -147,7 +154,7 @@ class Theta(SmoothingRival):
         from statsmodels.tsa.forecasting.theta import ThetaModel
 
         period, unit = self.period_, float(np.std(np.diff(levels)) or np.std(levels))
-        self.seasonal_ = _is_seasonal(levels, period)
+        self.seasonal_ = self._sees_season(len(levels)) and _is_seasonal(levels, period)
         times = self.seasonal_ and self.transform != "log_return" and bool(levels.min() > 0)
         settings = {"deseasonalize": self.seasonal_, "method": "mul" if times else "add"}
         with warnings.catch_warnings():
@@ -161,25 +168,52 @@ class Theta(SmoothingRival):
         states = Smoother(plain[0], drift, (0.0,), alpha).along(plain[1:-1])
         errors = plain[1:] - [state.mean for state in states]
         used = 2 + (period - 1) * self.seasonal_
+        long = self.seasonal_ and period > _LONGEST_SHORT_SEASON
+        variance = errors @ errors / (len(errors) - used) * (1 + long * period / len(levels))
         return Smoother(
             unit * float(ahead["ses"].iloc[0] + ahead["trend"].iloc[0] / 2) - drift,
             drift,
             tuple(seasons.tolist()),
             alpha,
             multiplicative=times,
-            sd=float(np.sqrt(errors @ errors / (len(errors) - used))),
+            sd=float(np.sqrt(variance)),
             error_scale="season" if times else "none",
         )
 
 
 def _is_seasonal(levels: Array, period: int) -> bool:
     """By Bartlett's standard error. statsmodels' own test leaves out its factor of 2."""
+    from scipy.stats import f_oneway
     from statsmodels.tsa.stattools import acf
 
-    if not 1 < period < len(levels) / 2:
-        return False
+    if period > _LONGEST_SHORT_SEASON:
+        # That error grows with the lag, until any trend hides the season. Changes have none.
+        changes = np.diff(levels)
+        with warnings.catch_warnings(action="ignore"):
+            if f_oneway(*(changes[k::period] for k in range(period))).pvalue < _LONG_SEASON_P:
+                return True
     *nearer, own = acf(levels, nlags=period)[1:]
     return bool(own**2 * len(levels) > _SEASONAL_SCORE**2 * (1 + 2 * np.sum(np.square(nearer))))
+
+
+def _with_pattern(levels: Array, error: str, trend: str, period: int) -> tuple[float, Smoother]:
+    """As `_ets`, with a fixed pattern that is added or multiplies, as the error does."""
+    from statsmodels.tsa.seasonal import seasonal_decompose
+
+    times, n = error == "M", len(levels)
+    kind = "multiplicative" if times else "additive"
+    pattern = seasonal_decompose(levels, kind, period=period, extrapolate_trend=period).seasonal
+    if times and pattern.min() <= 0:
+        return np.inf, Smoother(0.0, 0.0, (0.0,))
+    plain = levels / pattern if times else levels - pattern
+    aicc, state = _ets(plain, error, trend, "N", period, spent=period - 1)
+    return aicc + (2 * float(np.log(pattern).sum()) if times else 0.0), replace(
+        state,
+        seasons=tuple(pattern[-period:].tolist()),
+        multiplicative=times,
+        # Each term is a mean of few cycles, and brings its own error.
+        sd=state.sd * float(np.sqrt(1 + period / n)),
+    )
 
 
 def _ets(
@@ -189,8 +223,9 @@ def _ets(
     season: str,
     period: int,
     weights: dict[str, float] = _STEADY,
+    spent: int = 0,
 ) -> tuple[float, Smoother]:
-    """The AICc of one form, and its recursion after the last level."""
+    """The AICc of one form, and its last recursion. `spent` parameters were fitted before."""
     from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
     # The search works best where a step of 1 in an initial state is like one in a weight.
@@ -215,7 +250,7 @@ def _ets(
         errors = levels - [state.mean for state in states]
         squares = float(np.sum(errors**2 / [state.variance for state in states]))
     # One seasonal state is fixed by the others.
-    n, used = len(levels), len(found) - (season != "N")
+    n, used = len(levels), len(found) - (season != "N") + spent
     if n <= used + 2 or not np.isfinite(squares):
         return np.inf, last
     aicc = -2 * log_likelihood + 2 * (used + 1) * n / (n - used - 2)

@@ -8,12 +8,12 @@ from scipy import optimize
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
+from bayes_kernel.baselines.rival import Baseline, warn_of
 from bayes_kernel.innovations import Innovation
 from bayes_kernel.innovations.laws import NAMES, Laws
 from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.inputs.simulation import Outlook, simulate
 from bayes_kernel.predictive import Predictive
-from bayes_kernel.protocol import BaseForecaster
 from bayes_kernel.series.history import History
 from bayes_kernel.series.ties import bears_heavy_tails, warn_of_ties
 
@@ -24,7 +24,7 @@ LOG_REACH = float(np.log(1e4))
 _SHAPE_BOX = (-3.0, 6.0)
 
 
-class SimulatedRival(BaseForecaster):
+class SimulatedRival(Baseline):
     """A subclass sets `mean_` and `law_`, and gives its variances along the data and the paths."""
 
     mean_: float
@@ -42,7 +42,11 @@ class SimulatedRival(BaseForecaster):
         pass
 
     def _one_step(self, history: History, cutoffs: Array) -> Predictive:
+        warn_of(self._collapses(history, cutoffs))
         return self._predictive(self._next_variances(history)[cutoffs])
+
+    def _next_sds(self, history: History, cutoffs: Array) -> Array | None:
+        return np.sqrt(self._next_variances(history)[cutoffs])
 
     def _outlook(self, history: History, horizon: int) -> Outlook:
         return self._simulated(history, horizon, False)
@@ -54,6 +58,7 @@ class SimulatedRival(BaseForecaster):
         if horizon == 1:
             step = self._one_step(history, np.array([len(history) - 1]))
             return Outlook(step, step)
+        warn_of(self._collapses(history, np.array([len(history) - 1])))
         paths, rng = Paths(history, _PATHS, horizon), np.random.default_rng(self.path_seed_)
         steps = map(self._predictive, self._along(history, paths, rng))
         return simulate(

@@ -7,12 +7,17 @@ import numpy as np
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import is_auto, whole_number
-from bayes_kernel.baselines.rival import require_variation, training_rows
-from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.baselines.rival import (
+    Baseline,
+    UnusedInputWarning,
+    require_variation,
+    training_rows,
+    warn_of,
+)
+from bayes_kernel.errors import DataError, Doubt, SettingError
 from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.inputs.simulation import Outlook, simulate
 from bayes_kernel.predictive import Predictive
-from bayes_kernel.protocol import BaseForecaster
 from bayes_kernel.series.history import History
 from bayes_kernel.series.seasons import season_length, shifted_season
 from bayes_kernel.series.transforms import accumulates, date_text
@@ -67,7 +72,7 @@ class Smoother:
             yield (state := state.after(value))
 
 
-class SmoothingRival(BaseForecaster):
+class SmoothingRival(Baseline):
     """A model of the level, or under "log_return" of its logarithm. A subclass writes `_fitted`.
 
     Its states are those of the last training row, and later rows carry them on.
@@ -90,11 +95,23 @@ class SmoothingRival(BaseForecaster):
         levels = self._levels(history)
         levels = levels[training_rows(np.isfinite(levels), window, self._fewest_rows(), self)]
         require_variation(np.diff(levels) if accumulates(self.transform) else levels, history)
+        self.input_doubts_ = self._meeting(history, len(history) - len(levels))
         smoother = self._fitted(levels)
         least = _LEAST_VARIANCE * np.mean(np.diff(levels) ** 2) / replace(smoother, sd=1.0).variance
         self.smoother_ = replace(smoother, sd=float(max(smoother.sd, np.sqrt(least))))
         self.last_row_ = history.levels.iloc[-1:]
-        self.input_doubts_ = self._meeting(history, len(history) - len(levels))
+
+    def _sees_season(self, n_rows: int) -> bool:
+        """Whether there is a season, and two cycles to learn it from. It warns of too few."""
+        if self.period_ > 1 and n_rows < (needed := 2 * self.period_):
+            text = (
+                f"{type(self).__name__} leaves out the season of {self.period_} rows, which needs "
+                f"{needed} training rows and has {n_rows}. Use more rows, SeasonalNaive, or "
+                "period=1 for a series that has no season."
+            )
+            warn_of([Doubt(text, UnusedInputWarning)])
+            self.input_doubts_ += (text,)
+        return 1 < self.period_ <= n_rows // 2
 
     def _update(self, history: History, window: int | None) -> None:
         if self._anchor(history) < 0:

@@ -3,12 +3,19 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.optimize import nnls
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import positive_number
 from bayes_kernel.baselines.autoregression import iterated, lag_problem, own_lags
 from bayes_kernel.baselines.least_squares import LeastSquares, kept_by_aic
-from bayes_kernel.baselines.rival import FixedRival, Rival, training_values, uncorrelated_steps
+from bayes_kernel.baselines.rival import (
+    FixedRival,
+    Rival,
+    training_values,
+    uncorrelated_steps,
+    warn_of,
+)
 from bayes_kernel.inputs import blend
 from bayes_kernel.protocol import Outlook
 from bayes_kernel.series.history import History
@@ -64,7 +71,7 @@ class PowerAR(Rival):
     power
         The power to which each absolute shock is raised, or "log" for its logarithm.
     prune
-        Whether a fit drops lags by AIC.
+        Whether a fit drops lags by AIC. With `rescale`, it also allows no negative weight.
     rescale
         The inverse of the forecast is not a standard deviation: at power 1 it is about 0.8 of one.
         True corrects that on the training data, and False is the form of Van Gestel et al. (2001).
@@ -98,6 +105,9 @@ class PowerAR(Rival):
 
     def _update(self, history: History, window: int | None) -> None:
         X, y = lag_problem(self._sizes(history), self.terms_, window, self)
+        if self.prune and self.rescale and X.size:
+            # A negative weight is noise, and answers a large shock with a volatility near zero.
+            X = X * (nnls(X - X.mean(axis=0), y - y.mean())[0] > 0)
         self.solution_ = LeastSquares.of(X, y)
         shocks = history.values.to_numpy()[-len(y) :] - self.mean_
         standardised = shocks / self._volatility(self.solution_.predict(X))
@@ -115,7 +125,13 @@ class PowerAR(Rival):
         inverse = np.maximum(sizes, 0) ** (1 / float(self.power))
         return self.scale_ * np.maximum(inverse, _LEAST_VOLATILITY)
 
-    def _steps(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Outlook]:
+    def _sds(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Array]:
         path = iterated(self.solution_, self._sizes(history), self.terms_, cutoffs, horizon)
-        variances = (self.variance_factor_ * self._volatility(size) ** 2 for size, _ in path)
-        return uncorrelated_steps(self.mean_, variances)
+        return (np.sqrt(self.variance_factor_) * self._volatility(size) for size, _ in path)
+
+    def _next_sds(self, history: History, cutoffs: Array) -> Array:
+        return next(self._sds(history, cutoffs, 1))
+
+    def _steps(self, history: History, cutoffs: Array, horizon: int) -> Iterator[Outlook]:
+        warn_of(self._collapses(history, cutoffs))
+        return uncorrelated_steps(self.mean_, map(np.square, self._sds(history, cutoffs, horizon)))

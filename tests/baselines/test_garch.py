@@ -104,3 +104,22 @@ def test_a_variance_that_only_fades_is_not_carried_into_the_future():
         model = GARCH("none").fit(values[:600])
     assert not model.converged_
     assert model.walk(values, first=1100).sd.mean() == pytest.approx(1.0, rel=0.1)
+
+
+@pytest.mark.parametrize(("leverage", "innovations"), [(True, "student"), (False, "normal")])
+def test_the_risk_of_ten_days_is_that_of_archs_simulation(leverage, innovations):
+    model = GARCH(leverage=leverage, innovations=innovations).fit(SP500, window=1000)
+    fit = in_arch(per_cent(SP500)[-1000:], leverage, innovations).fit(disp="off")
+    law = type(fit.model.distribution)(seed=0)
+    shocks = law.simulate(fit.params.to_numpy()[5:] if leverage else [])
+    paths = fit.forecast(horizon=10, method="simulation", simulations=100_000, rng=shocks)
+    losses = -paths.simulations.values[-1].sum(axis=1) / 100
+    var_95, var_99 = np.quantile(losses, [0.95, 0.99])
+    risk = model.risk(10).iloc[-1]
+    np.testing.assert_allclose(
+        risk[["var_95", "var_99", "es_95"]],
+        [var_95, var_99, losses[losses > var_95].mean()],
+        rtol=0.025,
+    )
+    band = model.forecast(10, [98])["level_lower_98"].iloc[-1]
+    assert np.log(SP500.iloc[-1] / band) == pytest.approx(risk["var_99"], rel=1e-4)

@@ -1,3 +1,6 @@
+import warnings
+from copy import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ from statsmodels.tsa.ar_model import AutoReg
 
 from bayes_kernel.baselines import (
     AR,
+    EGARCH,
     GARCH,
     Blend,
     NadarayaWatson,
@@ -15,7 +19,7 @@ from bayes_kernel.baselines import (
     RandomWalk,
     default_rivals,
 )
-from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.errors import DataError, SettingError, VolatilityFloorWarning
 
 
 @pytest.fixture(scope="module")
@@ -203,3 +207,41 @@ class TestEveryRival:
             default_rivals()[name].fit(np.full(100, 7.0))
         with pytest.raises(DataError, match="at least"):
             default_rivals()[name].fit([1.0, 2.0])
+
+
+def noise_then_a_crash(seed):
+    values = np.random.default_rng(seed).standard_t(5, 270)
+    values[255] = -12.0
+    return values
+
+
+@pytest.mark.parametrize("power", [1.0, 2.0])
+def test_a_crash_does_not_calm_power_ar_after_a_short_window(power):
+    for seed in range(20):
+        values = noise_then_a_crash(seed)
+        model = PowerAR("none", power=power).fit(values[:250])
+        assert model.walk(values, first=249, update=4).sd.min() > 0.6 * values[:250].std()
+
+
+def test_a_volatility_that_may_collapse_says_when_it_does():
+    values = noise_then_a_crash(2)
+    plain = PowerAR("none", prune=False).fit(values[:250])
+    assert plain.doubts_ == ()
+    with pytest.warns(VolatilityFloorWarning, match="though the series has not calmed"):
+        sds = plain.walk(values, first=249).sd
+    assert sds.min() < 0.3 * values[:250].std()
+
+
+def test_egarch_says_when_a_rally_takes_its_volatility_away(returns):
+    model = EGARCH("none").fit(returns)
+    # As a short window may find them: every rise lowers the variance.
+    model.alpha_, model.gamma_, model.beta_ = 0.0, -0.2, 0.9
+    rally = np.append(returns, np.tile([0.3, 2.0, 1.0], 7))
+    for horizon in (1, 3):
+        with pytest.warns(VolatilityFloorWarning, match="EGARCH falls to"):
+            model.predict_dist(rally, horizon=horizon)
+    assert "falls to" in copy(model).update(rally).doubts_[0]
+    calm = np.append(returns, returns[:200] / 10)
+    model.alpha_, model.gamma_, model.beta_, model.omega_ = 0.2, 0.0, 0.99, 0.0
+    with warnings.catch_warnings(action="error", category=VolatilityFloorWarning):
+        assert model.predict_dist(calm).sd < 0.3 * returns.std()

@@ -11,6 +11,7 @@ from statsmodels.tsa.forecasting.theta import ThetaModel
 
 import bayes_kernel as bk
 from bayes_kernel.baselines import ETS, SeasonalNaive, Theta, default_rivals
+from bayes_kernel.baselines.rival import UnusedInputWarning
 from bayes_kernel.baselines.seasonal import _ets
 from bayes_kernel.errors import DataError, SettingError
 from bayes_kernel.evaluation import check_look_ahead
@@ -134,3 +135,33 @@ def test_hard_series(kind):
     table = kind("diff", period=4).fit(np.tile([1.0, 3.0, 2.0, 5.0], 6)).forecast(2)
     np.testing.assert_allclose(table["level"], [1, 3], atol=1e-3)
     assert (table["sd"] > 0).all()
+
+
+def weeks(size):
+    """Five years and a half of a steep trend, with a peak of this size in two weeks of each."""
+    rng, week = np.random.default_rng(0), np.arange(286)
+    truth = 2000 + week + size * (week % 52 // 2 == 5)
+    return pd.Series(truth + rng.normal(size=286), pd.date_range("2015", periods=286, freq="W"))
+
+
+@pytest.mark.parametrize("model", [ETS("none"), ETS("diff"), Theta("none")])
+def test_a_long_season_is_forecast_and_its_bands_are_honest(model):
+    series = weeks(16.0)
+    levels = model.fit(series[:208]).forecast(13)["level"]
+    assert levels.iloc[10] - levels.iloc[9] == pytest.approx(17, rel=0.25)
+    each = model.walk(series[:-1], first=207)
+    y = series.diff() if model.transform == "diff" else series
+    assert ((y[208:] - each.mean) / each.sd).std() == pytest.approx(1, abs=0.3)
+
+
+def test_no_long_season_is_invented():
+    assert ETS("diff").fit(weeks(0.0)).form_.endswith(",N")
+    assert not Theta("none").fit(weeks(0.0)).seasonal_
+
+
+@pytest.mark.parametrize("kind", [ETS, Theta])
+def test_a_season_with_fewer_than_two_cycles_is_left_out_with_a_warning(kind):
+    for series, window in ((weeks(16.0), 100), (SERIES.reset_index(drop=True), 11)):
+        with pytest.warns(UnusedInputWarning, match="leaves out the season"):
+            model = kind(period="auto" if window == 100 else 6).fit(series, window=window)
+        assert f"has {window}" in model.doubts_[0]

@@ -40,7 +40,7 @@ EXPECTED = json.loads((FOLDER / "predictions.json").read_text())
 NEVER_SAVED = {"BaseForecaster", "FixedRival", "KernelRegressor", "Rival", "Wrapper"}
 NEVER_SAVED |= {"OfShocks", "Recipe", "Recorded", "Refitted", "KeepsSolutions"}
 NEVER_SAVED |= {"InAdvance", "MeasuredRival", "NoiseRecipe", "SimulatedRival", "Witness"}
-NEVER_SAVED |= {"SmoothingRival"}
+NEVER_SAVED |= {"SmoothingRival", "Baseline"}
 
 
 @pytest.fixture(scope="module")

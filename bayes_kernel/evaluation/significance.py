@@ -258,8 +258,9 @@ def model_confidence_set(
     Returns
     -------
     pandas.Series
-        A p-value for each model. Those above α form the set of confidence 1 − α. All are NaN if the
-        dates are too few, or a loss is not finite.
+        A p-value for each model. Those above α form the set of confidence 1 − α. None is below
+        that of a model with a higher mean loss. All are NaN if the dates are too few, or a loss is
+        not finite.
     """
     from arch.bootstrap import MCS
 
@@ -288,6 +289,9 @@ def model_confidence_set(
     for column, twin in twins.items():
         equal = means[column] - means[twin] <= _ROUNDING * np.abs(values[:, twin]).max()
         p_values.iloc[column] = found[twin] if equal else 0.0
+    # The test may drop a steady model before a worse one whose losses are wild. Keeping both only
+    # enlarges the set, so it holds the best at least as often.
+    p_values[:] = [p_values[means >= mean].max() for mean in means]
     return p_values
 
 

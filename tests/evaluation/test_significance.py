@@ -125,3 +125,20 @@ def test_the_shortfall_test_keeps_its_size_and_sees_depth_where_kupiec_sees_none
     assert evaluation.kupiec(deep < 0.05, 0.05).p_value > 0.99
     by_hand = (0.05 * 0.995 - 0.025) / np.sqrt(0.05 * (1 / 3 - 0.0125) / 1000)
     assert evaluation.du_escanciano(deep, 0.05).statistic == pytest.approx(by_hand)
+
+
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_no_model_is_kept_while_a_better_one_is_dropped(horizon):
+    from arch.bootstrap import MCS
+
+    rng = np.random.default_rng(0)
+    best, wild = rng.normal(size=250), np.zeros(250)
+    wild[100] = 150.0
+    steady, poor = best + rng.normal([[0.05], [1.0]], 0.1, (2, 250))
+    losses = pd.DataFrame({"wild": best + wild, "best": best, "steady": steady, "poor": poor})
+    theirs = MCS(losses, 0.05, seed=0)
+    theirs.compute()
+    assert "wild" in theirs.included and "steady" in theirs.excluded
+    found = evaluation.model_confidence_set(losses, horizon=horizon)
+    assert found[losses.mean().sort_values().index].is_monotonic_decreasing
+    assert found["poor"] < 0.05 < found["steady"]

@@ -79,6 +79,8 @@ def backtest(
     -----
     FailedWindowWarning
         If some dates could not be forecast. The others are kept.
+    CalendarWarning, JumpWarning
+        If the test period has a hole, a split or a bad tick. A forecast across a hole is left out.
     LookAheadWarning
         If the model's learned prior has seen dates of the test period.
 

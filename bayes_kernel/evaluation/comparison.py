@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any, Unpack
 
@@ -20,6 +21,7 @@ from bayes_kernel.evaluation.engine.plans import (
     run_plans,
     warn_of_trouble,
 )
+from bayes_kernel.evaluation.engine.sharing import shared_out
 from bayes_kernel.evaluation.results import Backtest
 from bayes_kernel.evaluation.trading import BUY_AND_HOLD, DEFAULT_COST, Trading, checked_cost
 
@@ -47,8 +49,11 @@ def compare(
     ----------
     models
         A dict of two or more models, by name. The first is the one under study.
-    series, exog, start, end, n_jobs, progress
+    series, start, end, n_jobs, progress
         As in `bk.backtest`.
+    exog
+        Other series. Each model gets the columns that it can use. One that a model names, as in a
+        `Measure`, is kept from the models that do not ask for it. The table shows who got what.
     benchmark, alpha, cost, cash_rate
         As in `Comparison`.
     **scheme
@@ -85,6 +90,11 @@ def compare(
     training = checked_scheme(**scheme)
     plans = {name: Plan.of(m, series, exog, start, end, training) for name, m in models.items()}
     require_same("transform", {name: plan.model.transform for name, plan in plans.items()})
+    histories = shared_out(
+        {name: plan.model for name, plan in plans.items()},
+        {name: plan.history for name, plan in plans.items()},
+    )
+    plans = {name: replace(plan, history=histories[name]) for name, plan in plans.items()}
     results, errors = run_plans(plans, n_jobs, progress)
     for name, error in errors.items():
         if name in (next(iter(models)), benchmark) or isinstance(error, SettingError):
@@ -120,6 +130,8 @@ class Comparison(Displayed):
         The target dates that all the models forecast.
     left_out
         The reason, by name, for each model that gave no forecast.
+    doubts
+        The sentences of `Backtest.doubts`, on holes and jumps in the test period.
     transform, horizon, total
         The settings that the backtests share.
 
@@ -148,6 +160,7 @@ class Comparison(Displayed):
         self.cost = checked_cost(cost)
         self.cash_rate = cash_rate
         self.left_out: dict[str, str] = {}
+        self.doubts = tuple(dict.fromkeys(d for b in backtests.values() for d in b.doubts))
         self.transform = require_same("transform", {n: b.transform for n, b in backtests.items()})
         self.horizon = require_same("horizon", {n: b.horizon for n, b in backtests.items()})
         self.total = require_same("total", {n: b.scheme.total for n, b in backtests.items()})
@@ -159,7 +172,7 @@ class Comparison(Displayed):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each model: every score, then the p-values of the tests."""
+        """A row for each model: every score, the p-values of the tests, and any `exog` it used."""
         rows, shortfall = {}, {}
         for name, result in self.backtests.items():
             shared = result.predictions.loc[self.dates]
@@ -172,7 +185,9 @@ class Comparison(Displayed):
         table = pd.DataFrame(rows).T.astype({"n": int, "failed": int}).rename_axis("model")
         for loss in ("mse", "nll"):
             table[f"dm_{loss}_p"] = self.diebold_mariano(loss)["p_value"]
-        return table.assign(mcs_p=self.confidence_set()["mcs_p"]).join(pd.DataFrame(shortfall).T)
+        table = table.assign(mcs_p=self.confidence_set()["mcs_p"]).join(pd.DataFrame(shortfall).T)
+        used = [", ".join(result.exog) for result in self.backtests.values()]
+        return table.assign(exog=[names or "none" for names in used]) if any(used) else table
 
     def losses(self, loss: str = "nll") -> pd.DataFrame:
         """Give one loss of every model.
@@ -221,7 +236,8 @@ class Comparison(Displayed):
         Returns
         -------
         pandas.DataFrame
-            A row for each model: its p-value `mcs_p`, and whether it is `included`.
+            A row for each model: its p-value `mcs_p`, and whether it is `included`. No model is
+            dropped while one with a higher mean loss is kept.
         """
         p_values = significance.model_confidence_set(self.losses(loss), horizon=self.horizon)
         return p_values.to_frame().assign(included=~(p_values <= self.alpha))
@@ -272,7 +288,8 @@ class Comparison(Displayed):
             for field in ("equity", "positions")
         )
         periods = each[self.benchmark].periods_per_year
-        return Trading(table.loc[rows].set_axis(labels), equity, held, self.cost, periods)
+        table = table.loc[rows].set_axis(labels)
+        return Trading(table, equity, held, self.cost, periods, self.doubts)
 
     @cached_property
     def sentences(self) -> list[str]:
@@ -280,7 +297,7 @@ class Comparison(Displayed):
         tests = {loss: self.diebold_mariano(loss) for loss in ("nll", "mse")}
         return [
             *verdicts.against_benchmark(tests, self.benchmark, self.alpha),
-            verdicts.confidence_set(self.table["mcs_p"], self.alpha),
+            verdicts.confidence_set(self.table, self.benchmark, self.alpha),
             *verdicts.signs(self.table, self.alpha),
             *verdicts.failures(self.table, self.left_out),
         ]
@@ -292,7 +309,8 @@ class Comparison(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
         title = f"Comparison with {self.benchmark}, {date_span(self.dates)}, horizon {self.horizon}"
         title += ", totals" * self.total
-        return title, self.table[[*_HEADLINE, "dm_nll_p", "mcs_p"]], self.sentences
+        shown = self.table.filter([*_HEADLINE, "dm_nll_p", "mcs_p", "exog"])
+        return title, shown, [*self.doubts, *self.sentences]
 
 
 def _checked_benchmark(models: Mapping[str, Any], benchmark: str | None) -> str:

@@ -24,6 +24,7 @@ from bayes_kernel.evaluation.engine.plans import (
     warn_of_trouble,
 )
 from bayes_kernel.evaluation.engine.plugins import as_forecaster
+from bayes_kernel.evaluation.engine.sharing import shared_out
 from bayes_kernel.evaluation.results import Backtest
 
 _LOWER_IS_BETTER = ("mse", "mae", "nmse", "level_nmse", "nll", "crps", "qlike")
@@ -57,8 +58,10 @@ def backtest_folds(
     ----------
     candidates
         A model, or a dict of models under any labels.
-    series, exog, horizon, threshold_rows, n_jobs, progress
+    series, horizon, threshold_rows, n_jobs, progress
         As in `bk.backtest`.
+    exog
+        Other series, which are shared among the candidates as in `compare`.
     train, validation, test
         The number of targets in each block. For `train`, None takes all that went before; for
         `test`, all from `start` on.
@@ -104,6 +107,7 @@ def backtest_folds(
     models = {label: as_forecaster(model) for label, model in named.items()}
     require_same("transform", {label: m.transform for label, m in models.items()})
     histories = {label: history_for(m, series, exog, scheme) for label, m in models.items()}
+    histories = shared_out(models, histories)
     history = next(iter(histories.values()))
 
     spacing = gap + horizon - 1
@@ -170,6 +174,12 @@ class Folds(Displayed):
     failures: dict[Any, str]
     score: str
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The sentences of `Backtest.doubts`, for every validation and every test."""
+        results = *self.validations.values(), *self.backtests.values()
+        return tuple(dict.fromkeys(doubt for result in results for doubt in result.doubts))
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each fold: the winner, the test's dates and its scores."""
@@ -223,7 +233,7 @@ class Folds(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
         shown = ["chosen", "start", "end", "failed", "nmse", "mae", "correct_signs", "log_score"]
         notes = [f"Fold {key} failed. {reason}" for key, reason in self.failures.items()]
-        return "Test scores by fold", self.table[shown], notes
+        return "Test scores by fold", self.table[shown], [*self.doubts, *notes]
 
 
 def _test_blocks(

@@ -73,7 +73,7 @@ def backtest_panel(
             errors[name] = error
     results, failed = run_plans(plans, n_jobs, progress)
     failures = _reported(errors | failed, len(results))
-    warn_of_trouble(results)
+    warn_of_trouble(results, panel=True)
     return PanelBacktest(results, failures)
 
 
@@ -98,14 +98,27 @@ class PanelBacktest(Displayed):
         return pd.DataFrame({name: result.scores for name, result in self.backtests.items()}).T
 
     @cached_property
+    def table(self) -> pd.DataFrame:
+        """The `start` and the `end` of each series' test period, then its scores."""
+        periods = [result.predictions.index[[0, -1]] for result in self.backtests.values()]
+        ends = pd.DataFrame(map(list, periods), self.scores.index, ["start", "end"])
+        return pd.concat([ends, self.scores], axis=1)
+
+    @property
+    def doubts(self) -> dict[Hashable, tuple[str, ...]]:
+        """The sentences of `Backtest.doubts`, by name, for each series that has any."""
+        return {name: result.doubts for name, result in self.backtests.items() if result.doubts}
+
+    @cached_property
     def predictions(self) -> pd.DataFrame:
         """The tables of `Backtest.predictions`, indexed by series and target date."""
         return pd.concat({name: result.predictions for name, result in self.backtests.items()})
 
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
-        shown = ["n", "failed", "nmse", "correct_signs", "log_score", "coverage_95"]
+        shown = ["start", "end", "n", "failed", "nmse", "correct_signs", "log_score", "coverage_95"]
         title = f"Backtests of {len(self.backtests)} series"
-        return title, self.scores[shown], _failure_notes(self.failures)
+        notes = [f"{name}: {doubt}" for name, own in self.doubts.items() for doubt in own]
+        return title, self.table[shown], [*notes, *_failure_notes(self.failures)]
 
 
 def fit_panel(

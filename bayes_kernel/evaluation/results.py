@@ -1,6 +1,7 @@
 """The result of a backtest. Each table is computed when it is first read."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.parallel import Caught
-from bayes_kernel.errors import SettingError
+from bayes_kernel.errors import Doubt, SettingError
 from bayes_kernel.evaluation import scores, significance, trading
 from bayes_kernel.evaluation.engine.display import Displayed, date_span
 from bayes_kernel.evaluation.engine.segments import Outcome, Scheme
@@ -27,6 +28,8 @@ class Backtest(Displayed):
         What was forecast, and how many steps ahead.
     n_failed
         The number of target dates that have no forecast.
+    exog
+        The names of the other series that the model used.
     """
 
     def __init__(
@@ -40,6 +43,14 @@ class Backtest(Displayed):
         self._outcomes = outcomes
         self._parts = [part for outcome in outcomes for part in outcome.forecasts]
         self._cutoffs = np.concatenate([cutoffs for cutoffs, _ in self._parts])
+        self.exog: tuple[str, ...] = ()
+        self._holes: Array = np.empty(0, dtype=int)  # the rows that follow one
+        self._doubts: list[Doubt] = []
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """A sentence on the holes of the test period, and one on its splits and bad ticks."""
+        return tuple(map(str, self._doubts))
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
@@ -172,7 +183,7 @@ class Backtest(Displayed):
         if first_and_last is not None:
             first, last = index.get_indexer(first_and_last)
             cutoffs = np.arange(first - 1, last)
-        table = self.predictions
+        cutoffs, table = cutoffs[~np.isin(cutoffs + 1, self._holes)], self.predictions
         # A date without a forecast has no signal, so the position stays as it was.
         signals = (table["mean"] / table["sd"]).reindex(index[cutoffs + 1]).to_numpy()
         held = {"sign": trading.positions(signals, 0.0)}
@@ -181,11 +192,14 @@ class Backtest(Displayed):
             held["threshold"] = trading.positions(signals, thresholds.to_numpy())
         held[trading.BUY_AND_HOLD] = np.ones(len(cutoffs))
         returns = pd.Series(self._asset_returns[cutoffs + 1], index[cutoffs + 1])
-        periods = trading.yearly_periods(index[: cutoffs[-1] + 2], len(cutoffs), periods_per_year)
+        periods = trading.yearly_periods(
+            index[: cutoffs[-1] + 2], len(cutoffs), self._holes, periods_per_year
+        )
         if self.transform == "none":
             trading.require_fractions(self._history.levels, periods)
         cash = trading.cash_returns(cash_rate, index[cutoffs], periods)
-        return trading.trade(pd.DataFrame(held, returns.index), returns, cash, cost, periods)
+        record = trading.trade(pd.DataFrame(held, returns.index), returns, cash, cost, periods)
+        return replace(record, doubts=self.doubts)
 
     @cached_property
     def _asset_returns(self) -> Array:
@@ -217,7 +231,7 @@ class Backtest(Displayed):
             f"horizon {self.horizon}{', totals' * self.scheme.total}"
         )
         notes = [f"First failure: {self.failures['reason'].iloc[0]}"] if self.n_failed else []
-        return title, self.scores.to_frame(), notes
+        return title, self.scores.to_frame(), [*self.doubts, *notes]
 
 
 def _described(forecasts: Predictive, y: Array) -> dict[str, Array]:

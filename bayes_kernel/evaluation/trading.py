@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Real
 
 import numpy as np
@@ -41,6 +42,8 @@ class Trading(Displayed):
         1 in the series and 0 in cash, over the step that ends on each date.
     cost, periods_per_year
         The share of wealth that a trade lost, and the number of steps in a year.
+    doubts
+        Those of the backtest. A step across a hole is left out, for buy-and-hold too.
     """
 
     table: pd.DataFrame
@@ -48,10 +51,11 @@ class Trading(Displayed):
     positions: pd.DataFrame
     cost: float
     periods_per_year: float
+    doubts: tuple[str, ...] = ()
 
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
         title = f"Trading, {date_span(self.equity.index)}, at {100 * self.cost:g}% a trade"
-        return title, self.table, []
+        return title, self.table, self.doubts
 
 
 def positions(signals: Array, thresholds: Array | float) -> Array:
@@ -144,7 +148,7 @@ def cash_returns(rate: float | pd.Series, cutoffs: pd.Index, periods: float) -> 
     return rates / periods
 
 
-def yearly_periods(index: pd.Index, n_steps: int, given: float | None) -> float:
+def yearly_periods(index: pd.Index, n_steps: int, holes: Array, given: float | None) -> float:
     """Steps in a year, as the last `n_steps` of the calendar have them; 252 without dates."""
     if given is not None:
         return positive_number("periods_per_year", given)
@@ -153,5 +157,9 @@ def yearly_periods(index: pd.Index, n_steps: int, given: float | None) -> float:
         return _UNDATED_PERIODS_PER_YEAR
     # A few days say little about weekends and holidays, so the count reaches back a year.
     year = pd.Timedelta(days=365.25)
-    dates = dates[min(len(dates) - n_steps - 1, dates.searchsorted(dates[-1] - year)) :]
-    return steps_a_year(dates)
+    first = min(len(dates) - n_steps - 1, dates.searchsorted(dates[-1] - year))
+    # The time in a hole has no steps.
+    edges = [first, *holes[(holes > first) & (holes < len(dates))], len(dates)]
+    runs = [dates[start:stop] for start, stop in pairwise(edges) if stop - start > 1]
+    steps = [len(run) - 1 for run in runs]
+    return sum(steps) / sum(n / steps_a_year(run) for n, run in zip(steps, runs, strict=True))

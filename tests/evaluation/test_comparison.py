@@ -5,6 +5,7 @@ import pytest
 from bayes_kernel.baselines import AR, Blend, RandomWalk
 from bayes_kernel.errors import DataError, FailedWindowWarning, SettingError
 from bayes_kernel.evaluation import Comparison, backtest, compare
+from bayes_kernel.evaluation.engine.verdicts import confidence_set
 
 
 @pytest.fixture
@@ -96,3 +97,12 @@ def test_the_treasury_bill_rivals_match_an_independent_implementation(shared):
     assert table["n"].tolist() == [259, 259]
     assert (table["mse"] / rates.diff().var()).round(3).tolist() == [0.188, 0.178]
     assert table.loc["AR", ["correct_signs", "pt"]].round(2).tolist() == [0.49, 0.06]
+
+
+def test_the_sentence_on_the_confidence_set_agrees_with_the_table():
+    table = pd.DataFrame({"mcs_p": [1, 0.2, 0.01], "dm_nll_p": [0.3, np.nan, 0.01]}, list("abc"))
+    assert confidence_set(table, "b", 0.05).endswith(
+        "a and b: the differences between them are not significant."
+    )
+    table.loc["a", "dm_nll_p"] = 0.01
+    assert "more cautious than a test of one pair" in confidence_set(table, "b", 0.05)

@@ -204,3 +204,13 @@ def test_a_model_may_average_over_its_hyperparameters(prices, load):
     model = bk.Forecaster("log_return", 2, "constant", inference="integrated")
     direct = model.fit(prices["a"][:"2020-09-30"], window=15).forecast()
     assert study.tables()["predictions"]["sd"].iloc[0] == pytest.approx(direct["sd"].iloc[0])
+
+
+def test_cases_whose_dates_differ_show_each_ones_test_period(prices, load):
+    from bayes_kernel.report.pages.study import study_tables
+
+    cases = "[cases.long]\n[cases.short]\nend = 2020-10-30"
+    scores = study_tables(run_spec(load(cases)))[0][1]
+    assert scores.frame["tested"].str[-10:].tolist() == ["2020-12-04", "2020-10-30"]
+    alike = study_tables(run_spec(load('[cases.a]\n[cases.b]\ncolumn = "b"')))[0][1]
+    assert "tested" not in alike.frame and "2020-10-01 to 2020-12-04" in alike.caption

@@ -1,6 +1,5 @@
 """From the arguments of a backtest to its segments, and from their outcomes to its result."""
 
-import datetime
 import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -13,13 +12,18 @@ import pandas as pd
 from bayes_kernel._support import limits
 from bayes_kernel._support.parallel import Caught, parallel_map
 from bayes_kernel._support.settings import whole_number
-from bayes_kernel.errors import BayesKernelError, FailedWindowWarning, SettingError
+from bayes_kernel.errors import BayesKernelError, DataError, FailedWindowWarning, SettingError
+from bayes_kernel.evaluation.engine import doubts
 from bayes_kernel.evaluation.engine.display import date_span
 from bayes_kernel.evaluation.engine.plugins import Refitted, as_forecaster
 from bayes_kernel.evaluation.engine.segments import Outcome, Scheme, Segment
+from bayes_kernel.evaluation.engine.sharing import used_columns
+from bayes_kernel.evaluation.engine.typed_dates import row_at
 from bayes_kernel.evaluation.results import Backtest
 from bayes_kernel.protocol import BaseForecaster
+from bayes_kernel.series.calendar.gaps import holes
 from bayes_kernel.series.history import History
+from bayes_kernel.series.labels import is_dated
 from bayes_kernel.series.transforms import date_text
 
 Key = TypeVar("Key", bound=Hashable)
@@ -132,11 +136,20 @@ class Plan:
         for failure in failures:
             if issubclass(failure.kind, SettingError):
                 return failure.error()
-        if any(outcome.forecasts for outcome in outcomes):
-            return Backtest(self.history, self.model.transform, self.followed_scheme(), outcomes)
-        first = failures[0]
-        cutoff = date_text(self.history.levels.index[first.cutoffs[0]])
-        return first.error(f"No window gave a forecast. At the cutoff {cutoff}: ")
+        index, scheme = self.history.levels.index, self.followed_scheme()
+        if not any(outcome.forecasts for outcome in outcomes):
+            cutoff = date_text(index[failures[0].cutoffs[0]])
+            return failures[0].error(f"No window gave a forecast. At the cutoff {cutoff}: ")
+        after_holes = holes(index)
+        outcomes = [outcome.clear_of(after_holes, scheme.horizon) for outcome in outcomes]
+        found = doubts.of_holes(index, after_holes, self.targets, scheme.horizon)
+        if not any(outcome.forecasts for outcome in outcomes):
+            return DataError(f"No forecast is left to score. {found[0]}")
+        found += doubts.of_jumps(self.history, self.targets, scheme.horizon)
+        result = Backtest(self.history, self.model.transform, scheme, outcomes)
+        result.exog = used_columns(self.model, self.history)
+        result._holes, result._doubts = after_holes, found
+        return result
 
 
 def run_plans(
@@ -158,12 +171,23 @@ def run_plans(
     return results, errors
 
 
-def warn_of_trouble(results: Mapping[Any, Backtest]) -> None:
-    """One warning for the failed windows, and one for each kind that the models raised."""
+def warn_of_trouble(results: Mapping[Any, Backtest], *, panel: bool = False) -> None:
+    """Warn of the test periods, of the failed windows, and of each kind that the models raised."""
 
     def place(key: Any, cutoff: Any) -> str:
         return f"{'' if key is None else f'for {key!r} '}at the cutoff {date_text(cutoff)}"
 
+    if not panel:
+        for doubt in dict.fromkeys(d for result in results.values() for d in result._doubts):
+            warnings.warn(str(doubt), doubt.category, stacklevel=3)
+    else:
+        summarise_warnings(
+            [
+                (f"for {key!r}", [(doubt.category, str(doubt)) for doubt in result._doubts])
+                for key, result in results.items()
+            ],
+            "series (see `doubts`)",
+        )
     if troubled := {key: result for key, result in results.items() if result.n_failed}:
         key, result = next(iter(troubled.items()))
         count, first = sum(r.n_failed for r in troubled.values()), result.failures.iloc[0]
@@ -182,14 +206,16 @@ def warn_of_trouble(results: Mapping[Any, Backtest]) -> None:
     )
 
 
-def summarise_warnings(fits: list[tuple[str, list[Caught]]]) -> None:
+def summarise_warnings(
+    fits: list[tuple[str, list[Caught]]], counted: str = "fits (see `warnings`)"
+) -> None:
     """Raise each category once, with its first message and the number of fits that gave it."""
     examples: dict[type[Warning], list[str]] = {}
     for place, caught in fits:
         for category, message in dict(reversed(caught)).items():
             examples.setdefault(category, []).append(f"{place}: {message}")
     for category, texts in examples.items():
-        summary = f"In {len(texts)} of {len(fits)} fits (see `warnings`), first {texts[0]}"
+        summary = f"In {len(texts)} of {len(fits)} {counted}, first {texts[0]}"
         warnings.warn(summary, category, stacklevel=4)
 
 
@@ -213,23 +239,12 @@ def target_positions(index: pd.Index, start: Any, end: Any) -> range:
 
 def bound(index: pd.Index, name: str, label: Any, side: str) -> int:
     """Where a slice from `label` starts ("left"), or a slice up to it stops ("right")."""
-    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    written_as_date = isinstance(label, str | datetime.date | np.datetime64 | pd.Period)
     try:
-        if dated != written_as_date or pd.isna(label):
-            raise TypeError
-        return int(index.get_slice_bound(_comparable(index, label, side), side))
+        return row_at(index, name, label, side)
+    except SettingError:
+        raise
     except (TypeError, ValueError, KeyError):
         raise SettingError(
             f"{name}={label!r} cannot be placed in the series, which runs from "
-            f"{date_span(index)}. Pass {'a date' if dated else 'a number'} in that range."
+            f"{date_span(index)}. Pass {'a date' if is_dated(index) else 'a number'} in that range."
         ) from None
-
-
-def _comparable(index: pd.Index, label: Any, side: str) -> Any:
-    if not isinstance(index, pd.DatetimeIndex) or isinstance(label, str):
-        return label
-    if isinstance(label, pd.Period):
-        label = label.start_time if side == "left" else label.end_time
-    stamp = pd.Timestamp(label)
-    return stamp.tz_localize(index.tz) if stamp.tz is None else stamp

@@ -50,8 +50,8 @@ class Recorded(BaseForecaster):
         self.notes.append({"cutoff": series.index[-1], **self.describe(self.fitted_)})
         return self
 
-    def update(self, series: Any, exog: Any = None, *, window: int | None = None) -> Self:
-        self.fitted_.update(series, exog, window=window)
+    def update(self, series: Any, exog: Any = None, **options: Any) -> Self:
+        self.fitted_.update(series, exog, **options)
         return self
 
     def walk(self, series: Any, exog: Any = None, **scheme: Any) -> Predictive:

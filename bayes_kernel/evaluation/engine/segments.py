@@ -3,7 +3,7 @@
 import traceback
 import warnings
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from sklearn.base import clone
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.parallel import Caught, caught_warnings
 from bayes_kernel.errors import BayesKernelError, DataError, LookAheadWarning, SettingError
+from bayes_kernel.evaluation.engine.doubts import crosses
 from bayes_kernel.evaluation.trading import MIN_THRESHOLD_ROWS
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster
@@ -68,6 +69,19 @@ class Outcome:
     # mean / sd of one-step forecasts of the last training targets, and those targets' positions.
     training_signals: Array = field(default_factory=lambda: np.empty(0))
     training_targets: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+
+    def clear_of(self, holes: Array, horizon: int) -> "Outcome":
+        """Without the forecasts across a hole, whose targets lie further ahead than they knew."""
+        if not len(holes):
+            return self
+        kept = [(~crosses(holes, at, horizon), at, part) for at, part in self.forecasts]
+        trained = ~np.isin(self.training_targets, holes)
+        return replace(
+            self,
+            forecasts=[(at[clear], part[clear]) for clear, at, part in kept if clear.any()],
+            training_signals=self.training_signals[trained],
+            training_targets=self.training_targets[trained],
+        )
 
 
 @dataclass(frozen=True, eq=False)

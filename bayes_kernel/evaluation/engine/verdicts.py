@@ -32,7 +32,8 @@ def _difference(loss: str, test: pd.Series, alpha: float) -> str:
     )
 
 
-def confidence_set(p_values: pd.Series, alpha: float) -> str:
+def confidence_set(table: pd.DataFrame, benchmark: str, alpha: float) -> str:
+    p_values = table["mcs_p"]
     if p_values.hasnans:
         return "These dates do not allow a model confidence set."
     kept = p_values.index[p_values > alpha]
@@ -40,7 +41,10 @@ def confidence_set(p_values: pd.Series, alpha: float) -> str:
     if len(kept) == 1:
         return f"{opening} only {kept[0]}."
     members = "every model" if len(kept) == len(p_values) else _listed(kept)
-    return f"{opening} {members}: the differences between them are not significant."
+    sentence = f"{opening} {members}: the differences between them are not significant"
+    if benchmark in kept and (table["dm_nll_p"][kept] <= alpha).any():
+        return f"{sentence} by this test, which is more cautious than a test of one pair."
+    return f"{sentence}."
 
 
 def signs(table: pd.DataFrame, alpha: float) -> Iterator[str]:

@@ -70,8 +70,10 @@ def comparison_page(
         `write(path)` saves it.
     """
     found = Points(main_findings(comparison))
+    # The command passes its warnings as notes, and the doubts are among them.
+    doubts = [doubt for doubt in comparison.doubts if not any(doubt in note for note in notes)]
     sections = [
-        Section("Findings", [_facts(comparison), Points(notes, True), found]),
+        Section("Findings", [_facts(comparison), Points([*doubts, *notes], True), found]),
         Section("Scores", list(_scores(comparison))),
         Section("Calibration", list(_calibration(comparison))),
     ]
@@ -129,9 +131,10 @@ def _rank_and_rival(comparison: Comparison) -> tuple[int, str, float]:
 def score_table(comparison: Comparison) -> Table:
     """The best model first."""
     unit = " (0.01 is 1%)" * (comparison.transform == "log_return")
+    inputs: Columns = {"exog": ("other series used", str)} if "exog" in comparison.table else {}
     return _table(
         comparison.table.sort_values("log_score", ascending=False, kind="stable"),
-        _SCORES,
+        _SCORES | inputs,
         "A higher log score is better; it is in nats, and a lead of 0.01 makes each outcome 1% "
         "more probable on average. Lower is better for CRPS, which is in the units of the "
         f"{text.QUANTITIES[comparison.transform]}{unit}, and for the mean squared error (MSE). A "

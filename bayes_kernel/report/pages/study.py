@@ -106,15 +106,20 @@ def _view_table(study: Study, view: View) -> Table:
                 columns[heading], formats[heading] = values, format_of(name)
     frame = pd.DataFrame(columns)
     idle = frame.isna().all(axis=1) & (frame.index.get_level_values("model") == MARKET)
-    return Table(study.labelled(frame[~idle]), _caption(study, view), formats)
+    frame = frame[~idle]
+    periods = [_test_period(study, case, model) for case, model in frame.index]
+    shared = f"Tested from {periods[0]}." if len(set(periods)) == 1 else ""
+    frame = frame if shared else frame.assign(tested=periods)
+    return Table(study.labelled(frame), _caption(study, view, shared), formats)
 
 
-def _caption(study: Study, view: View) -> str:
-    sentences = [view.note]
-    if len(study.cases) == 1:
-        tests = next(iter(study.runs.values())).tests.values()
-        dates = pd.concat([test.predictions["y"] for test in tests]).index
-        sentences.append(f"Tested from {date_span(dates)}.")
+def _test_period(study: Study, case: str, model: str) -> str:
+    tests = study.runs[case, study.models[0] if model == MARKET else model].tests.values()
+    return date_span(pd.concat([test.predictions["y"] for test in tests]).index)
+
+
+def _caption(study: Study, view: View, period: str) -> str:
+    sentences = [view.note, period]
     sentences.append(key_to(study.figures[view.figures].dropna(axis=1, how="all").columns))
     if study.figures[view.figures].filter(like="dm_").notna().any(axis=None):
         sentences.append(

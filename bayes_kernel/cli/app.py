@@ -8,6 +8,7 @@ import typer
 from bayes_kernel import __version__
 from bayes_kernel.cli.backtest import backtest
 from bayes_kernel.cli.command import command
+from bayes_kernel.cli.daily import risk, update
 from bayes_kernel.cli.forecast import forecast
 from bayes_kernel.cli.run import run
 
@@ -19,6 +20,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(command(forecast))
+app.command()(command(update))
+app.command()(command(risk))
 app.command()(command(backtest))
 app.command()(command(run))
 

@@ -40,7 +40,7 @@ def command(function: Callable[..., Status]) -> Callable[..., None]:
     ]
 
     def run(**given: Any) -> None:
-        terminal = Terminal(options=given.keys() - {"file"})
+        terminal = Terminal(options=given.keys() - {"file", "download"})
         for parameter in own:
             if fields := groups.get(parameter.name):
                 given[parameter.name] = parameter.annotation(**{n: given.pop(n) for n in fields})

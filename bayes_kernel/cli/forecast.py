@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from bayes_kernel import __version__
+from bayes_kernel.cli import saved
 from bayes_kernel.cli.command import Status
 from bayes_kernel.cli.data_flags import Data, DataFlags, Panel, ReadingFlags
 from bayes_kernel.cli.model_flags import ROUTES, ModelFlags
@@ -14,6 +15,7 @@ from bayes_kernel.cli.output import Out, Output, write_json
 from bayes_kernel.cli.several import for_each, write_overview
 from bayes_kernel.cli.spans import DEFAULT_WINDOW, Window, checked_horizon, count_or_none
 from bayes_kernel.cli.terminal import Terminal
+from bayes_kernel.errors import SettingError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,6 +56,10 @@ def forecast(
             "auto to tell it from the past dates.",
         ),
     ] = "auto",
+    save: Annotated[
+        Path | None,
+        Option(metavar="MODEL", readable=False, help="Save the fitted model, for update and risk."),
+    ] = None,
     flags: ModelFlags,
     reading: ReadingFlags,
 ) -> Status:
@@ -73,7 +79,10 @@ def forecast(
 
     model, rows = flags.forecaster(inference or "nuts"), count_or_none("window", window, "all")
     steps = checked_horizon(horizon, DEFAULT_HORIZON, model.transform, bool(source.exog))
-    output = Output(out, _FILES, [source.file, flags.prior_file], ["posterior.nc"])
+    inputs = [source.file, flags.prior_file]
+    output = Output(out, _FILES, inputs, ["posterior.nc"])
+    if save is not None:
+        saved.check_place(save, [*inputs, out, *(out / name for name in output.names)])
     data = source.load(reading, terminal)
     inference = inference or ("evidence" if isinstance(data, Panel) else "nuts")
 
@@ -84,6 +93,8 @@ def forecast(
         return Analysis(fitted, steps)
 
     if isinstance(data, Panel):
+        if save is not None:
+            raise SettingError("--save keeps the model of one series. Choose an id with --column.")
         _forecast_each(data, analysed, output, terminal)
         return Status.DONE
     with terminal.step(_FITTING[inference]):
@@ -98,8 +109,10 @@ def forecast(
         write_csv(table, folder / "forecast.csv")
         _write_report(analysis, data, terminal, folder)
         write_json(_summary(analysis, data, settings, terminal), folder / "summary.json")
+        if save is not None:
+            saved.store(analysis.forecaster, save)
     _tell_findings(analysis, rows, terminal)
-    terminal.say("", str(output))
+    terminal.say("", str(output), *([] if save is None else [f"Saved the model as {save}"]))
     return Status.DONE if passed else Status.CHECK_FAILED
 
 

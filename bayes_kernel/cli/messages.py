@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-_FLAG_NAMES = {"n_jobs": "jobs", "random_state": "seed"}
+_FLAG_NAMES = {"n_jobs": "jobs", "random_state": "seed", "levels": "level"}
 _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
 _VALUE = rf"{_QUOTED}|[\w-]+(?:\.\d+)?"
 # The reader's messages give each option in both forms, as in "sheet= (--sheet)".

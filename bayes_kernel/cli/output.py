@@ -21,12 +21,14 @@ Inputs = Collection[Path | None]
 RECORD = ".bayes-kernel.json"
 
 
-def refuse_inputs(targets: Iterable[Path], inputs: Inputs, flag: str) -> None:
+def refuse_inputs(targets: Iterable[Path | None], inputs: Inputs, flag: str) -> None:
     from bayes_kernel._support.files import is_among
 
     for target in targets:
-        if is_among(target, inputs):
-            raise FileError(f"Cannot write {target}: this run reads it. Choose another {flag}.")
+        if target is not None and is_among(target, inputs):
+            raise FileError(
+                f"Cannot write {target}: this run needs that file. Choose another {flag}."
+            )
 
 
 class Output:

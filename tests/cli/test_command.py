@@ -35,7 +35,7 @@ def test_help_loads_no_numerical_library():
     assert done.stdout.splitlines()[-1] == "set()"
 
 
-@pytest.mark.parametrize("subcommand", ["forecast", "backtest", "run"])
+@pytest.mark.parametrize("subcommand", ["forecast", "update", "risk", "backtest", "run"])
 def test_the_reference_lists_every_flag(subcommand):
     manual = (Path(__file__).parents[2] / "docs/reference/command.md").read_text(encoding="utf-8")
     listed = {*re.findall(r"`(--[\w-]+)", manual), "-h"}

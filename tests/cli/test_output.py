@@ -55,14 +55,14 @@ def test_an_input_in_a_result_s_place_is_refused_before_any_work(run, file, line
     os.symlink(".", "linked")
     done = run(*line.split())
     os.unlink("linked")
-    assert (done.status, done.out) == (2, "") and "this run reads it" in done.err
+    assert (done.status, done.out) == (2, "") and "this run needs that file" in done.err
     assert contents() == before
 
 
 def test_a_saved_prior_is_an_input_too(run, file, quotes):
     bk.save(bk.baselines.RandomWalk().fit(quotes["Close"]), "summary.json")
     done = run("forecast", file, "--noise-prior", "summary.json", "--out", ".")
-    assert done.status == 2 and "this run reads it" in done.err
+    assert done.status == 2 and "this run needs that file" in done.err
 
 
 def test_files_with_the_names_of_results_that_are_not_written_stay(run, file, unrendered):
@@ -99,7 +99,7 @@ def test_a_folder_without_a_record_loses_nothing_and_is_ours_from_then_on(record
 
 def test_a_result_that_became_an_input_is_never_removed():
     write("a.csv", "b.csv", text="old")
-    with pytest.raises(FileError, match="this run reads it"):
+    with pytest.raises(FileError, match="this run needs that file"):
         write("b.csv", inputs=[Path("b.csv")])
     write("a.csv", inputs=[Path("b.csv")])
     write("a.csv")

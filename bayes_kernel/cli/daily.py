@@ -1,0 +1,141 @@
+"""The subcommands `update` and `risk`, which work on a saved model."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from bayes_kernel.cli import saved
+from bayes_kernel.cli.command import Status
+from bayes_kernel.cli.data_flags import ReadingFlags
+from bayes_kernel.cli.output import refuse_inputs
+from bayes_kernel.cli.spans import count_or_none
+from bayes_kernel.cli.terminal import Terminal
+from bayes_kernel.errors import BayesKernelWarning, DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayes_kernel.protocol import BaseForecaster
+
+Model = Annotated[
+    Path,
+    Argument(metavar="MODEL", readable=False, help="A file from forecast --save, or from bk.save."),
+]
+# A vendor rounds the prices that it has re-adjusted.
+_ROUNDING = 1e-3
+
+
+@dataclass(frozen=True)
+class RiskFlags:
+    horizon: Annotated[
+        int, Option(metavar="N", help="Give the risk of the total change over up to N rows.")
+    ] = 1
+    level: Annotated[
+        list[float] | None,
+        Option(metavar="PERCENT", help="A confidence level. Repeatable.  [default: 95 and 99]"),
+    ] = None
+    csv: Annotated[
+        Path | None, Option(metavar="FILE", readable=False, help="Write the risk to this file too.")
+    ] = None
+
+    def report(self, model: "BaseForecaster", terminal: Terminal) -> None:
+        from bayes_kernel._support.files import write_csv
+        from bayes_kernel.report import text
+        from bayes_kernel.report.pages.tables import forecast_table, risk_caption, some_steps
+
+        table, levels = model.risk(self.horizon, self.level or (95, 99)), model.history_.levels
+        if self.csv is not None:
+            write_csv(table.rename_axis("date"), self.csv)
+        last = f"{text.price(levels.iloc[-1])} on {text.cell(levels.index[-1])}"
+        terminal.say(f"Risk of {text.name_of(levels)}, from {last}.", "")
+        terminal.show(forecast_table(some_steps(table), model.transform, table, ""))
+        terminal.explain("", risk_caption(model.transform))
+
+
+def risk(terminal: Terminal, *, file: Model, flags: RiskFlags) -> Status:
+    """Give the value at risk and the expected shortfall of a saved model.
+
+    \b
+    Example:
+      bayes-kernel risk model.bk --horizon 10 --level 99 --csv risk.csv
+    """
+    refuse_inputs([flags.csv], [file], "--csv")
+    model = saved.loaded(file)
+    for doubt in model.doubts_:
+        warnings.warn(doubt, BayesKernelWarning, stacklevel=1)
+    flags.report(model, terminal)
+    return Status.DONE
+
+
+def update(
+    terminal: Terminal,
+    *,
+    file: Model,
+    download: Annotated[
+        Path, Argument(metavar="FILE", readable=False, help="New rows, with any known ones.")
+    ],
+    save: Annotated[
+        Path | None,
+        Option(metavar="MODEL", readable=False, help="Save here, and leave the first MODEL alone."),
+    ] = None,
+    column: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The column or the id of the series, if it has a new name."),
+    ] = None,
+    window: Annotated[
+        str | None,
+        Option(metavar="N", help="Train on the last N rows, or all.  [default: as the model did]"),
+    ] = None,
+    flags: RiskFlags,
+    reading: ReadingFlags,
+) -> Status:
+    """Merge a download into a saved model, and give its risk.
+
+    Rows are matched by date, and the hyperparameters are kept. The model takes its own columns from
+    the file, and is saved in its place only if all goes well.
+
+    \b
+    Example:
+      bayes-kernel update model.bk today.csv --horizon 10
+    """
+    from bayes_kernel.series.adjustment import adjustment, mostly_differs
+    from bayes_kernel.series.labels import in_kind_of
+
+    refuse_inputs([flags.csv], [file, download, save], "--csv")
+    if save is not None:
+        saved.check_place(save, [download])
+    rows = {} if window is None else {"window": count_or_none("window", window, "all")}
+    model = saved.loaded(file)
+    before = model.history_.levels
+    sample = saved.rows_for(model.history_, reading.read(download), column)
+    terminal.say(*sample.account)
+    model.update(sample.target, sample.columns(), replace=False, **rows)
+    after = model.history_.levels
+    factor = adjustment(after, before) or 1.0
+    merged = after.reindex(in_kind_of(sample.series.dropna().index, after.index))
+    if save is None and mostly_differs(merged, before, factor):
+        raise DataError(
+            f"Most known rows of {download} differ from the model's, so it may hold another "
+            "series. If it is the right one, name a file for the merged model with --save."
+        )
+    terminal.explain(_changes(before, after, factor), "")
+    if model._has_risk or flags != RiskFlags():
+        flags.report(model, terminal)
+    saved.store(model, save or file)
+    terminal.say("", f"Saved the model as {save or file}")
+    return Status.DONE
+
+
+def _changes(before: "pd.Series", after: "pd.Series", factor: float) -> str:
+    import numpy as np
+
+    from bayes_kernel.series.reading.table import counted
+
+    slack = 1e-9 if factor == 1 else _ROUNDING
+    revised = np.sum(~np.isclose(after.reindex(before.index), factor * before, slack, 0))
+    past = "not re-adjusted" if factor == 1 else f"re-adjusted by a factor of {factor:.6g}"
+    new = counted(len(after) - len(before), "new row")
+    return f"Merged {new} and {revised:,} revised. The past was {past}."

@@ -1,0 +1,88 @@
+"""A model that is kept in a file between runs, and the columns that it needs from a download."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayes_kernel.cli.output import Inputs, refuse_inputs
+from bayes_kernel.errors import FileError, SettingError
+
+if TYPE_CHECKING:
+    from bayes_kernel.protocol import BaseForecaster
+    from bayes_kernel.series.history import History
+    from bayes_kernel.spec.source import Sample, Source
+
+
+def loaded(path: Path) -> "BaseForecaster":
+    from bayes_kernel.protocol import BaseForecaster
+    from bayes_kernel.storage import load
+
+    if not isinstance(model := load(path), BaseForecaster):
+        raise FileError(
+            f"{path} holds a {type(model).__name__}, which is not a forecaster. Save one with "
+            "bayes-kernel forecast FILE --save MODEL."
+        )
+    return model
+
+
+def check_place(path: Path, taken: Inputs) -> None:
+    """Refuse, before any work, to save a model over anything but an earlier one."""
+    from bayes_kernel._support.files import checked_path, replacing_files
+    from bayes_kernel.storage import archive
+
+    refuse_inputs([path], taken, "--save")
+    with replacing_files(checked_path(path).parent):
+        pass
+    if checked_path(path).exists():
+        try:
+            with archive.opened(path):
+                pass
+        except FileError as error:
+            raise FileError(f"--save replaces only a saved model. {error}") from None
+
+
+def store(model: "BaseForecaster", path: Path) -> None:
+    from bayes_kernel._support.files import checked_path, naming_failures
+    from bayes_kernel.storage import save
+
+    with naming_failures("write", path):
+        checked_path(path).parent.mkdir(parents=True, exist_ok=True)
+    save(model, path)
+
+
+def rows_for(history: "History", source: "Source", column: str | None) -> "Sample":
+    """The columns of a download that `history` has, under the names that it has for them."""
+    from bayes_kernel.series.bars import fields_of
+
+    exog, measures, schedule, beside = (
+        [] if part is None else list(part)
+        for part in (history.exog, history.measures, history.schedule, history.bars)
+    )
+    roles = fields_of(beside)
+    name = history.levels.name
+    source, column = source.choosing(column or _own_column(name, source))
+    inputs = [*exog, *measures, *(own for own in beside if own not in roles.values())]
+    # What is known in advance may be in the model already.
+    inputs += filter(source.has, schedule)
+    sample = source.sample(column, map(str, inputs), bars=bool(roles))
+    names = {own: roles[role] for role, own in fields_of(sample.fields).items() if role in roles}
+    others = sample.exog.rename(columns={str(own): own for own in inputs})
+    # A measure comes back in the frame that it came in.
+    fields = sample.fields[list(names)].rename(columns=names).join(others.filter(beside))
+    others = others.drop(columns=beside, errors="ignore")
+    return replace(sample, series=sample.series.rename(name), fields=fields, exog=others)
+
+
+def _own_column(name: object, source: "Source") -> str | None:
+    """A model may be named after its ticker, and then takes the download's close."""
+    from bayes_kernel.series.reading.vocabulary import target_rank
+
+    if name is not None and source.has(str(name)):
+        return str(name)
+    obvious = source.reading.column().name
+    if name is not None and target_rank(str(obvious)) is None:
+        raise SettingError(
+            f"The model forecasts {name!r}, and {source.whole.source} has no such column. If "
+            f"{obvious!r} is the same series, name it with --column."
+        )
+    return None

@@ -13,7 +13,7 @@ from bayes_kernel.cli.data_flags import ReadingFlags
 from bayes_kernel.cli.output import refuse_inputs
 from bayes_kernel.cli.spans import count_or_none
 from bayes_kernel.cli.terminal import Terminal
-from bayes_kernel.errors import BayesKernelWarning, DataError
+from bayes_kernel.errors import BayesKernelWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,18 +41,14 @@ class RiskFlags:
         Path | None, Option(metavar="FILE", readable=False, help="Write the risk to this file too.")
     ] = None
 
-    def report(self, model: "BaseForecaster", terminal: Terminal) -> None:
+    def table(self, model: "BaseForecaster") -> "pd.DataFrame":
+        """The risk, which is also written if that was asked for."""
         from bayes_kernel._support.files import write_csv
-        from bayes_kernel.report import text
-        from bayes_kernel.report.pages.tables import forecast_table, risk_caption, some_steps
 
-        table, levels = model.risk(self.horizon, self.level or (95, 99)), model.history_.levels
+        table = model.risk(self.horizon, self.level or (95, 99))
         if self.csv is not None:
             write_csv(table.rename_axis("date"), self.csv)
-        last = f"{text.price(levels.iloc[-1])} on {text.cell(levels.index[-1])}"
-        terminal.say(f"Risk of {text.name_of(levels)}, from {last}.", "")
-        terminal.show(forecast_table(some_steps(table), model.transform, table, ""))
-        terminal.explain("", risk_caption(model.transform))
+        return table
 
 
 def risk(terminal: Terminal, *, file: Model, flags: RiskFlags) -> Status:
@@ -66,7 +62,7 @@ def risk(terminal: Terminal, *, file: Model, flags: RiskFlags) -> Status:
     model = saved.loaded(file)
     for doubt in model.doubts_:
         warnings.warn(doubt, BayesKernelWarning, stacklevel=1)
-    flags.report(model, terminal)
+    _show(flags.table(model), model, terminal)
     return Status.DONE
 
 
@@ -101,9 +97,6 @@ def update(
     Example:
       bayes-kernel update model.bk today.csv --horizon 10
     """
-    from bayes_kernel.series.adjustment import adjustment, mostly_differs
-    from bayes_kernel.series.labels import in_kind_of
-
     refuse_inputs([flags.csv], [file, download, save], "--csv")
     if save is not None:
         saved.check_place(save, [download])
@@ -112,28 +105,37 @@ def update(
     before = model.history_.levels
     sample = saved.rows_for(model.history_, reading.read(download), column)
     terminal.say(*sample.account)
+    if save is None:
+        saved.refuse_another_series(sample.series, before)
     model.update(sample.target, sample.columns(), replace=False, **rows)
-    after = model.history_.levels
-    factor = adjustment(after, before) or 1.0
-    merged = after.reindex(in_kind_of(sample.series.dropna().index, after.index))
-    if save is None and mostly_differs(merged, before, factor):
-        raise DataError(
-            f"Most known rows of {download} differ from the model's, so it may hold another "
-            "series. If it is the right one, name a file for the merged model with --save."
-        )
-    terminal.explain(_changes(before, after, factor), "")
-    if model._has_risk or flags != RiskFlags():
-        flags.report(model, terminal)
+    table = flags.table(model) if model._has_risk or flags != RiskFlags() else None
     saved.store(model, save or file)
-    terminal.say("", f"Saved the model as {save or file}")
+    terminal.explain(
+        _changes(before, model.history_.levels), f"Saved the model as {save or file}", ""
+    )
+    if table is not None:
+        _show(table, model, terminal)
     return Status.DONE
 
 
-def _changes(before: "pd.Series", after: "pd.Series", factor: float) -> str:
+def _show(table: "pd.DataFrame", model: "BaseForecaster", terminal: Terminal) -> None:
+    from bayes_kernel.report import text
+    from bayes_kernel.report.pages.tables import forecast_table, risk_caption, some_steps
+
+    levels = model.history_.levels
+    last = f"{text.price(levels.iloc[-1])} on {text.cell(levels.index[-1])}"
+    terminal.say(f"Risk of {text.name_of(levels)}, from {last}.", "")
+    terminal.show(forecast_table(some_steps(table), model.transform, table, ""))
+    terminal.explain("", risk_caption(model.transform))
+
+
+def _changes(before: "pd.Series", after: "pd.Series") -> str:
     import numpy as np
 
+    from bayes_kernel.series.adjustment import adjustment
     from bayes_kernel.series.reading.table import counted
 
+    factor = adjustment(after, before) or 1.0
     slack = 1e-9 if factor == 1 else _ROUNDING
     revised = np.sum(~np.isclose(after.reindex(before.index), factor * before, slack, 0))
     past = "not re-adjusted" if factor == 1 else f"re-adjusted by a factor of {factor:.6g}"

@@ -23,6 +23,7 @@ _PHRASES = {
     " (see `warnings`)": "",
     "; see `failures`": "",
     ", or by name": "",
+    "in exog or as exog_future": "in the file of an update",
 }
 
 

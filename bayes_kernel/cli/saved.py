@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_kernel.cli.output import Inputs, refuse_inputs
-from bayes_kernel.errors import FileError, SettingError
+from bayes_kernel.errors import DataError, FileError, SettingError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_kernel.protocol import BaseForecaster
     from bayes_kernel.series.history import History
     from bayes_kernel.spec.source import Sample, Source
@@ -52,8 +54,13 @@ def store(model: "BaseForecaster", path: Path) -> None:
 
 def rows_for(history: "History", source: "Source", column: str | None) -> "Sample":
     """The columns of a download that `history` has, under the names that it has for them."""
+    import pandas as pd
+
+    from bayes_kernel.series import labels
     from bayes_kernel.series.bars import fields_of
 
+    if labels.are_row_numbers(history.levels.index):
+        raise DataError("The model has no dates to merge by. Fit it on a series with dates.")
     exog, measures, schedule, beside = (
         [] if part is None else list(part)
         for part in (history.exog, history.measures, history.schedule, history.bars)
@@ -61,16 +68,35 @@ def rows_for(history: "History", source: "Source", column: str | None) -> "Sampl
     roles = fields_of(beside)
     name = history.levels.name
     source, column = source.choosing(column or _own_column(name, source))
-    inputs = [*exog, *measures, *(own for own in beside if own not in roles.values())]
-    # What is known in advance may be in the model already.
-    inputs += filter(source.has, schedule)
-    sample = source.sample(column, map(str, inputs), bars=bool(roles))
-    names = {own: roles[role] for role, own in fields_of(sample.fields).items() if role in roles}
-    others = sample.exog.rename(columns={str(own): own for own in inputs})
     # A measure comes back in the frame that it came in.
-    fields = sample.fields[list(names)].rename(columns=names).join(others.filter(beside))
-    others = others.drop(columns=beside, errors="ignore")
-    return replace(sample, series=sample.series.rename(name), fields=fields, exog=others)
+    within = [own for own in beside if own not in roles.values()]
+    # What is known in advance may be in the model already.
+    inputs = [*exog, *measures, *filter(source.has, schedule)]
+    sample = source.sample(column, map(str, [*inputs, *within]), bars=bool(roles))
+    names = {own: roles[role] for role, own in fields_of(sample.fields).items() if role in roles}
+    parts = [
+        sample.series.rename(name),
+        sample.exog[list(map(str, inputs))].set_axis(pd.Index(inputs), axis=1),
+        sample.fields[list(names)].rename(columns=names).join(sample.exog[within]),
+    ]
+    if not labels.is_dated(history.levels.index) and sample.series.index.is_year_start.all():
+        parts = [part.set_axis(part.index.year) for part in parts]
+    return replace(sample, series=parts[0], exog=parts[1], fields=parts[2])
+
+
+def refuse_another_series(new: "pd.Series", known: "pd.Series") -> None:
+    """An update in place cannot be undone, so here the library's warning is too little."""
+    from bayes_kernel.series.adjustment import adjustment, mostly_differs
+    from bayes_kernel.series.labels import in_kind_of
+
+    if (dates := in_kind_of(new.index, known.index)) is None:
+        return
+    new = new.set_axis(dates)
+    if mostly_differs(new, known, adjustment(new, known) or 1.0):
+        raise DataError(
+            "Most known rows of the file differ from the model's, so it may hold another series. "
+            "If it is the right one, name a file for the merged model with --save."
+        )
 
 
 def _own_column(name: object, source: "Source") -> str | None:

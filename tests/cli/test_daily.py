@@ -56,7 +56,8 @@ def test_a_split_and_a_revision_are_told_apart(update, quotes):
     halved.iloc[119] *= 1.01
     done = update(halved[110:], *RISK)
     assert "10 new rows and 1 revised. The past was re-adjusted by a factor of 0.5." in done.out
-    assert_risk_of(RandomWalk().fit(halved))
+    assert_risk_of(RandomWalk().fit(close[:120] / 2).update(halved))
+    np.testing.assert_allclose(bk.load("m.bk").history_.levels, halved)
 
 
 @pytest.mark.parametrize(
@@ -75,6 +76,14 @@ def test_a_model_from_python_takes_a_single_row(update, quotes, kept):
     pd.testing.assert_series_equal(
         bk.load("m.bk").history_.levels, close, check_freq=False, check_index_type=False
     )
+
+
+def test_years_are_merged_and_row_numbers_are_refused(update, quotes):
+    yearly = quotes["Close"].set_axis(pd.RangeIndex(1890, 2020, name="year"))
+    bk.save(RandomWalk().fit(yearly.iloc[:-2]), "m.bk")
+    assert "2 new rows" in update(yearly.iloc[-5:]).out
+    bk.save(RandomWalk().fit(yearly.to_numpy()), "m.bk")
+    assert "no dates to merge by" in update(quotes).err
 
 
 def test_a_long_download_gives_the_model_s_id_and_its_inputs(update, quotes):

@@ -24,6 +24,8 @@ _PHRASES = {
     "; see `failures`": "",
     ", or by name": "",
     "in exog or as exog_future": "in the file of an update",
+    " or pass those rows as exog_future": "",
+    "Pass them as the DataFrame exog_future, or forecast one step": "Use horizon=1",
 }
 
 

@@ -103,6 +103,9 @@ def _own_column(name: object, source: "Source") -> str | None:
     """A model may be named after its ticker, and then takes the download's close."""
     from bayes_kernel.series.reading.vocabulary import target_rank
 
+    for own_id, fields in source.whole.ids.items():
+        if name in fields.values() and source.whole.column(own_id).name == name:
+            return own_id
     if name is not None and source.has(str(name)):
         return str(name)
     obvious = source.reading.column().name

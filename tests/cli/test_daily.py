@@ -86,8 +86,9 @@ def test_years_are_merged_and_row_numbers_are_refused(update, quotes):
     assert "no dates to merge by" in update(quotes).err
 
 
-def test_a_long_download_gives_the_model_s_id_and_its_inputs(update, quotes):
-    close, other = quotes["Close"].rename("B"), quotes[["Other"]]
+@pytest.mark.parametrize("name", ["B", "B Close"])
+def test_a_long_download_gives_the_model_s_id_and_its_inputs(update, quotes, name):
+    close, other = quotes["Close"].rename(name), quotes[["Other"]]
     bk.save(AR(lags=1).fit(close[:120], other), "m.bk")
     before = Path("m.bk").read_bytes()
     both = pd.concat({"A": quotes[115:] ** 2, "B": quotes[115:]}, names=["symbol"])
@@ -110,7 +111,7 @@ def test_a_model_of_an_earlier_release_is_updated(update, release):
     ("change", "flags", "message"),
     [
         (lambda rows: rows[::-1].set_axis(rows.index), "", "may hold another series"),
-        (lambda rows: rows.assign(Close=-1.0), "", "'Close'"),
+        (lambda rows: -rows[-1:], "", "'Close'"),
         (lambda rows: rows[["Other"]], "", "The model forecasts 'Close'"),
         (lambda rows: rows, "--horizon 0", "--horizon must be"),
         (lambda rows: rows, "--level 100", "percentages"),

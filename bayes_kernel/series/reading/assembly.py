@@ -1,6 +1,7 @@
 """From a table of cells to a frame of floats, one row a date."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +35,17 @@ def assembled(
     table: Table, source: str, options: Options, remarks: Remarks, wanted: list[str] | None
 ) -> Reading:
     """All of the table decides how it is read. Only then are the `wanted` columns chosen."""
-    table = unfolded(table, wanted, remarks)
+    series = unfolded(table, wanted, remarks)
+    reading = _reading(series, source, options, remarks, wanted)
+    if series is not table:
+        with suppress(DataError):
+            return replace(reading, by_year=_reading(table, source, options, Remarks(), None))
+    return reading
+
+
+def _reading(
+    table: Table, source: str, options: Options, remarks: Remarks, wanted: list[str] | None
+) -> Reading:
     dates, marks = table.dates, options.missing_marks
     # Arrow would keep the memory of the cut text, which the other threads cannot reuse.
     pa.default_memory_pool().release_unused()

@@ -9,12 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_kernel.errors import DataError
+from bayes_kernel.series.reading.date_parts import PARTS
 from bayes_kernel.series.reading.date_spellings import date_spelling
 from bayes_kernel.series.reading.days import in_order
+from bayes_kernel.series.reading.header import TOTALS
 from bayes_kernel.series.reading.numbers import is_number
 from bayes_kernel.series.reading.shapes import TEXT, Shapes, shape_of
 from bayes_kernel.series.reading.table import Grid, Remarks
-from bayes_kernel.series.reading.vocabulary import YEAR, part_of_year
+from bayes_kernel.series.reading.vocabulary import YEAR, part_of_year, words
 
 _LABEL_COLUMNS, _SAMPLE_ROWS = 4, 300
 # For each kind of label, the kinds that can tell the rows of its block apart.
@@ -30,9 +32,10 @@ _FINER = {
 
 def with_labels_repeated(grid: Grid, remarks: Remarks) -> Grid:
     """The grid with such labels in every row of their blocks."""
-    sample = grid.head(_SAMPLE_ROWS)
+    sample, carried = grid.head(_SAMPLE_ROWS), {}
     for j in range(min(_LABEL_COLUMNS, int(sample.widths.max(initial=0)) - 1)):
-        if _carried(sample, j) and (carried := _carried(grid, j)):
+        nested = bool(carried)
+        if carried := _carried(sample, j, nested) and _carried(grid, j, nested):
             rows = np.array(sorted(carried))
             mask = np.zeros(len(grid.cells), bool)
             mask[grid.bounds[rows] + j] = True
@@ -40,7 +43,15 @@ def with_labels_repeated(grid: Grid, remarks: Remarks) -> Grid:
             grid = replace(grid, cells=pc.replace_with_mask(grid.cells, pa.array(mask), labels))
             sample = grid.head(_SAMPLE_ROWS)
             remarks.notes.append(f"Each label in column {j + 1} holds until the next one.")
+        if _holds_whole_dates(sample, j):
+            break  # an empty cell after the dates is a missing value
     return grid
+
+
+def _holds_whole_dates(grid: Grid, j: int) -> bool:
+    cells, kinds = _cells(grid, j)
+    n_dates = np.isin(kinds, ("date", "month")).sum() + len(set(cells[kinds == "year"]))
+    return bool(2 * n_dates > (grid.widths > 1).sum())
 
 
 def _kind(cell: str) -> str:
@@ -59,12 +70,13 @@ def _kind(cell: str) -> str:
 def _cells(grid: Grid, j: int) -> tuple[np.ndarray, np.ndarray]:
     """A column's cells, and their kinds."""
     coded = pc.utf8_trim_whitespace(grid.column(j, np.arange(len(grid))).cells).dictionary_encode()
-    cells, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+    cells = [cell.removesuffix(".0") for cell in coded.dictionary.to_pylist()]
+    codes = coded.indices.to_numpy()
     return np.array(cells, object)[codes], np.array([_kind(cell) for cell in cells])[codes]
 
 
-def _carried(grid: Grid, j: int) -> dict[int, str]:
-    """The new text of the cells of column j that need one, by row."""
+def _carried(grid: Grid, j: int, nested: bool) -> dict[int, str]:
+    """The new text of the cells of column j that need one. It may be `nested` in other blocks."""
     cells, kinds = _cells(grid, j)
     if 4 * np.isin(kinds, ("", "part")).sum() < (grid.widths > 1).sum():
         return {}
@@ -72,8 +84,12 @@ def _carried(grid: Grid, j: int) -> dict[int, str]:
     for k in range(j + 1, min(int(grid.widths.max()), j + 2 * _LABEL_COLUMNS)):
         text = Shapes(grid.column(k, np.arange(len(grid))).cells)
         valued |= text.where([is_number(shape) for shape in text.shapes])
+    for k in range(j + 1):
+        valued &= ~pc.match_substring_regex(
+            grid.column(k, np.arange(len(grid))).cells, rf"^({TOTALS.pattern})$", ignore_case=True
+        ).to_numpy(False)
     if (carried := _years_before_months(cells, kinds, valued)) is None:
-        carried = _labels_in_blanks(grid, j, cells, kinds, valued)
+        carried = _labels_in_blanks(grid, j, cells, kinds, valued, nested)
     return carried
 
 
@@ -98,7 +114,7 @@ def _years_before_months(
 
 
 def _labels_in_blanks(
-    grid: Grid, j: int, cells: np.ndarray, kinds: np.ndarray, valued: np.ndarray
+    grid: Grid, j: int, cells: np.ndarray, kinds: np.ndarray, valued: np.ndarray, nested: bool
 ) -> dict[int, str]:
     above = np.maximum.accumulate(np.where(kinds != "", np.arange(len(grid)), -1))
     rows = np.flatnonzero(valued & (above >= 0))
@@ -113,7 +129,8 @@ def _labels_in_blanks(
         kind = "word"  # an id
     before = set(_cells(grid, j - 1)[1][rows]) if j else set()
     fits = {
-        "number": bool(before & {"year", "part", "number"}) and "date" not in before,
+        "number": nested
+        or ("year" in before and any(words(c) in PARTS["month"] for c in cells[: rows[0]])),
         "part": "year" in before,
         # A sparse note may stand before the dates, and a date may be lost beside a small number.
         "word": len(set(finer[rows])) < len(rows),
@@ -129,7 +146,7 @@ def _labels_in_blanks(
         for label, block in groupby(pairs, lambda pair: pair[0]):
             _require_one_year(cells[label], [part_of_year(c) or c.zfill(2) for _, c in block])
     headings = {int(row): "" for row in np.unique(above[blank]) if not valued[row]}
-    return headings | {int(row): cells[above[row]] for row in blank}
+    return headings | {int(row): cells[above[row]] for row in rows}
 
 
 def _require_one_year(year: str, parts: list[str]) -> None:

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -11,7 +12,7 @@ from bayes_kernel.errors import DataError
 from bayes_kernel.series.reading import options as hints
 from bayes_kernel.series.reading.days import at_month_edges, days_of, fullness, in_order, steps_of
 from bayes_kernel.series.reading.shapes import TEXT
-from bayes_kernel.series.reading.table import Remarks
+from bayes_kernel.series.reading.table import Remarks, listed
 from bayes_kernel.series.reading.vocabulary import words
 
 # A layout, and how many digits it can have once a spreadsheet has dropped the leading zeros.
@@ -29,6 +30,7 @@ _LAYOUTS = {
 }
 # What such digits usually are, with the days from one to the next.
 _USUAL = {"yyyy": 366, "serial": 1, "yyyymm": 31}
+_WITH_HOURS = {10: ("%Y%m%d%H", "%y%m%d%H%M"), 12: ("%Y%m%d%H%M", "%y%m%d%H%M%S")}
 _DAY_FIRST = {"ddmmyy": True, "mmddyy": False}
 _PERIODS = {"mmyyyy": "month", "yymm": "month", "yyyyq": "quarter", "yyyyqq": "quarter"}
 
@@ -37,7 +39,7 @@ def spelt_out(cells: pa.Array, name: str, dayfirst: bool | None, remarks: Remark
     """The cells, with bare digits of an unusual or open layout rewritten as ISO dates."""
     pattern = r"^\s*'?(?P<digits>\d{3,8})(?P<clock> \d\d?:\d.*)?\s*$"
     if pc.extract_regex(cells[:1], pattern).null_count:
-        return cells
+        return _with_hours(cells, remarks)
     parts = pc.extract_regex(cells, pattern)
     if parts.null_count:
         return cells
@@ -58,6 +60,34 @@ def spelt_out(cells: pa.Array, name: str, dayfirst: bool | None, remarks: Remark
         days = found[layout].astype(str).tolist()
     spelt = pa.array(days, TEXT).take(encoded.indices)
     return pc.binary_join_element_wise(spelt, clocks, pa.scalar("", TEXT))
+
+
+def _with_hours(cells: pa.Array, remarks: Remarks) -> pa.Array:
+    """Digits such as 2018010109 would pass for Unix times, which seldom spell a month and day."""
+
+    def read(some: pa.Array, layout: str) -> pd.DatetimeIndex | None:
+        times = pd.to_datetime(some.to_pylist(), format=layout, errors="coerce")
+        return None if times.hasnans or not _within(times.to_numpy(), 1900, 50) else times
+
+    head = cells[:200].unique()
+    written = head.to_pylist()
+    if not all(cell.isdecimal() and len(cell) == len(written[0]) for cell in written):
+        return cells
+    layouts = [f for f in _WITH_HOURS.get(len(written[0]), ()) if read(head, f) is not None]
+    # A few Unix times can have them by chance, and so can those within one minute.
+    if len(written) < 12 or len({cell[:-2] for cell in written}) == 1:
+        layouts = [layout for layout in layouts if "%Y" in layout]
+    found = {layout: times for layout in layouts if (times := read(cells, layout)) is not None}
+    if not found or "%Y%m%d%H%M" in found:
+        return cells
+    (layout, times), *rivals = found.items()
+    if rivals:
+        raise DataError(
+            f"{written[0]!r} may be {times[0]} or {rivals[0][1][0]}, and no other date says which. "
+            f"Pass one of {listed(found)} to {hints.DATE_FORMAT}."
+        )
+    remarks.notes.append(f"Dates were read as {layout}, from {times.min()}.")
+    return pa.array(times.to_numpy("M8[s]").astype(str), TEXT)
 
 
 def readings(written: list[str], timed: bool = False) -> dict[str, np.ndarray]:

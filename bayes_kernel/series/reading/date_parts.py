@@ -81,7 +81,10 @@ def with_date_parts(
 
 def _distinct(column: Column) -> list[str]:
     """In the order of Arrow's dictionary."""
-    return [cell.strip() for cell in column.cells.dictionary_encode().dictionary.to_pylist()]
+    return [
+        c.strip().removesuffix(".0")
+        for c in column.cells.dictionary_encode().dictionary.to_pylist()
+    ]
 
 
 def _counts(column: Column, least: int, most: int) -> bool:

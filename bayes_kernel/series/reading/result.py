@@ -40,6 +40,8 @@ class Reading:
     # Of a long table: for each id, the column that holds each of its fields.
     ids: dict[str, dict[str, str]] = field(default_factory=dict)
     dayfirst: bool | None = None
+    # Of a grid of years by months: its own columns, which can still be asked for by name.
+    by_year: "Reading | None" = None
 
     def column(self, name: str | None = None) -> pd.Series:
         """Give one column.
@@ -62,6 +64,8 @@ class Reading:
         SettingError
             If there is no such column, or no obvious one.
         """
+        if name and self.by_year and folded(str(name)) in map(folded, self.by_year.frame):
+            return self.by_year.column(name)
         if self.ids:
             name = self._column_of_one_id(name)
         absent = self.faulty_columns | self.text_columns
@@ -84,7 +88,7 @@ class Reading:
         faults = {
             own.get(c, c): fault for c, fault in self.faulty_columns.items() if c not in others
         }
-        return replace(self, frame=frame, faulty_columns=faults, ids={})
+        return replace(self, frame=frame, faulty_columns=faults, ids={}, by_year=None)
 
     def named_id(self, name: str | None) -> str | None:
         """The id that `name` is, in any letter case."""

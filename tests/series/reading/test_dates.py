@@ -1,8 +1,16 @@
+import itertools
+
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from bayes_kernel.errors import DataError
-from bayes_kernel.series.reading import read_series
+from bayes_kernel.series.reading import read_series, read_table
+from bayes_kernel.series.reading.dates import parsed_dates
+from bayes_kernel.series.reading.options import Options
+from bayes_kernel.series.reading.shapes import TEXT
+from bayes_kernel.series.reading.table import Column, Places, Remarks
 
 
 def dated(cells, name="Date"):
@@ -114,3 +122,69 @@ def test_dates_spread_over_columns(saved, text, date):
     frame = read_series(saved(text))
     assert list(frame.index) == [pd.Timestamp(date)]
     assert frame.to_numpy().tolist() == [[1.5]]
+
+
+def parsed(cells, **options):
+    column, remarks = Column("Date", pa.array(list(cells), TEXT)), Remarks()
+    dates = parsed_dates(column, Places(np.arange(len(cells))), Options(**options), remarks)
+    return dates, remarks
+
+
+@pytest.mark.parametrize(
+    ("layout", "frequency"),
+    [
+        *itertools.product(["%y%m%d", "%d%m%y", "%m%d%y"], ["QS", "MS", "ME", "W-FRI", "B"]),
+        ("%Y%m", "MS"),
+        ("%Y%m", "QS"),
+        ("%y%m%d%H%M", "30min"),
+        ("%Y%m%d%H", "D"),
+    ],
+)
+def test_bare_digits_are_right_or_refused_from_every_start_year(layout, frequency):
+    refused = 0
+    for year in range(1960, 2021):
+        dates = pd.date_range(str(year), periods=26, freq=frequency)[:: 1 if year % 2 else -1]
+        cells = dates.strftime(layout)
+        if len(cells[0]) > 6 and year < 1990:
+            continue
+        if len(cells[0]) == 6 and year % 3 == 0:
+            cells = cells.str.lstrip("0")
+        try:
+            assert list(parsed(cells)[0]) == list(dates)
+        except DataError:
+            refused += 1
+    assert refused <= (12 if "%H" in layout else 0)
+
+
+@pytest.mark.parametrize("layout", ["%Y{}", "%Y0{}"])
+def test_a_year_with_its_quarter_in_bare_digits(layout):
+    dates = pd.date_range("2017-07", periods=7, freq="QS")
+    assert list(parsed([d.strftime(layout).format(d.quarter) for d in dates])[0]) == list(dates)
+
+
+def test_short_runs_with_two_readings_are_never_settled_silently():
+    with pytest.raises(DataError, match=r"1801-01-01 \(yyyymm\) or 2018-01-01"):
+        parsed([f"18{month:02}01" for month in range(1, 13)])
+    with pytest.raises(DataError, match="may be"):
+        parsed([f"{year}-12-31" for year in range(10, 18)])
+    dates, remarks = parsed([f"2001{month:02}" for month in range(1, 13)])
+    assert dates[-1] == pd.Timestamp("2001-12-01")
+    assert "(yymmdd)" in remarks.doubts[0]
+    firsts = [f"01{month:02}18" for month in range(1, 13)]
+    assert parsed(firsts, dayfirst=True)[0][-1] == pd.Timestamp("2018-12-01")
+    assert parsed(firsts, dayfirst=False)[0][-1] == pd.Timestamp("2018-01-12")
+
+
+@pytest.mark.parametrize(
+    ("cell", "options", "dayfirst"),
+    [
+        ("31/01/2024", {}, True),
+        ("01312024", {}, False),
+        ("01/02/2024", {"dayfirst": True}, True),
+        ("01~02~24", {"date_format": "%m~%d~%y"}, False),
+        ("2024-01-02", {"dayfirst": True}, None),
+        ("2 Jan 2024", {}, None),
+    ],
+)
+def test_a_reading_records_whether_the_day_came_first(saved, cell, options, dayfirst):
+    assert read_table(saved(dated([cell])), **options).dayfirst is dayfirst

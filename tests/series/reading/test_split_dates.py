@@ -86,6 +86,20 @@ def test_sparse_values_and_notes_are_not_carried_down(saved):
     assert read.count().to_dict() == {"dividend": 11, "x": len(DAYS)}
 
 
+@pytest.mark.parametrize("dates", [DAYS[:6].strftime("%F"), range(2001, 2007)])
+@pytest.mark.parametrize("value", [7, 2000])
+def test_sparse_whole_values_are_not_taken_for_labels(saved, dates, value):
+    rows = [f"{d},{k},{value if k % 3 == 0 else ''},{k},1.5" for k, d in enumerate(dates)]
+    assert read_series(saved("\n".join(["Date,a,b,c,x", *rows])))["b"].count() == 2
+    rows = [f"{d},{value if k % 3 == 0 else ''},{k},1.5" for k, d in enumerate(dates)]
+    assert read_series(saved("\n".join(["Date,b,c,x", *rows])))["b"].count() == 2
+
+
+def test_blocks_as_pandas_writes_them_with_a_total(saved):
+    text = "Year,Month,Day,x\n2022.0,12.0,29,0.5\n,,30,1.5\n2023.0,1.0,2,2.5\n,,3,3.5\n,,4,4.5\n"
+    assert_read(saved(text + "Total,,68,12.5\n"), values_on(DAYS[25:30]))
+
+
 def grid_of(series, layout):
     names = [spelt(date, layout) for date in series.index]
     grid = series.groupby([series.index.year.rename("Year"), names]).first().unstack()
@@ -111,7 +125,9 @@ def test_a_grid_of_years_is_one_series(saved, tmp_path, dates, layout):
 
 def test_a_grid_names_what_it_drops_and_gives_a_column_that_is_asked_for(saved):
     grid = grid_of(values_on(MONTHS), "%b").assign(Annual=[1.0, 2.0, 3.0])
-    assert "'Annual'" in read_table(saved(grid.to_csv())).describe()
+    reading = read_table(saved(grid.to_csv()))
+    assert "'Annual'" in reading.describe()
+    assert reading.column("annual").tolist() == [1, 2, 3]
     assert read_series(saved(grid.to_csv()), columns="annual")["Annual"].tolist() == [1, 2, 3]
 
 

@@ -132,12 +132,11 @@ def _times(column: pd.Series) -> Array | None:
 
 def _counts(values: Array, dtype: str) -> Array:
     """Units since 1970, or in the duration, with NaN for NaT."""
-    own, unit = (np.datetime_data(np.dtype(d)) for d in (values.dtype, dtype))
-    if unit[0] in _UNEVEN:
+    if np.datetime_data(np.dtype(dtype))[0] in _UNEVEN:
         whole = values.astype(dtype)
         start, end = whole.astype(values.dtype), (whole + 1).astype(values.dtype)
         return whole.astype(float) + (values - start) / (end - start)
     ticks = np.where(np.isnat(values), np.nan, values.astype(float))
-    one, wanted = np.timedelta64(*own[::-1]), np.timedelta64(*unit[::-1])
+    one, wanted = (np.ones(1, kind) - np.zeros(1, kind) for kind in (values.dtype, dtype))
     # A ratio above one is a whole number, so whole days stay whole.
     return ticks * (one / wanted) if one >= wanted else ticks / (wanted / one)

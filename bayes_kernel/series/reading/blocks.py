@@ -32,7 +32,8 @@ _FINER = {
 
 def with_labels_repeated(grid: Grid, remarks: Remarks) -> Grid:
     """The grid with such labels in every row of their blocks."""
-    sample, carried = grid.head(_SAMPLE_ROWS), {}
+    sample = grid.head(_SAMPLE_ROWS)
+    carried: dict[int, str] = {}
     for j in range(min(_LABEL_COLUMNS, int(sample.widths.max(initial=0)) - 1)):
         nested = bool(carried)
         if carried := _carried(sample, j, nested) and _carried(grid, j, nested):

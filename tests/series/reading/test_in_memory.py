@@ -104,4 +104,4 @@ def test_doubtful_dates_are_refused_with_a_remedy_for_python(values, cause):
 
 def test_a_missing_date_stays_missing():
     found = dates_in(pd.Series([20181228, np.nan, 20181231]), "Date")
-    assert found.equals(pd.DatetimeIndex(["2018-12-28", None, "2018-12-31"]))
+    assert list(found) == list(pd.DatetimeIndex(["2018-12-28", None, "2018-12-31"]))

@@ -343,10 +343,12 @@ class Range(Witness):
 
     def _sizes(self, history: History) -> Array:
         high, low = (_values(history, self._name(history, field)) for field in ("high", "low"))
-        sound = ~self._at_fault(history)
+        found = self._screened(history)
+        # A bar is sound if its close is to blame, and its own unit does not matter to a ratio.
+        sound = ~self._at_fault(history) | found.stray_close
         if _in_logs(history):
             high, low = (np.log(np.where(edge > 0, edge, np.nan)) for edge in (high, low))
-            sound |= self._screened(history).rescaled
+            sound |= found.rescaled
         return np.where((high > low) & sound, high - low, np.nan)
 
     def _faults(self, history: History) -> list[tuple[str, Array, str]]:
@@ -366,7 +368,7 @@ class Range(Witness):
             (
                 "The close jumps out of its bar",
                 found.stray_close,
-                replaced if accumulates(history.transform) else estimated,
+                replaced if accumulates(history.transform) else "Correct the close.",
             ),
         ]
 

@@ -142,7 +142,7 @@ def test_a_measure_in_any_unit_helps_and_stays_out_of_the_mean(power, unit):
 def test_a_measure_that_stops_is_not_carried_forward():
     prices, sd = wandering(600)
     model = steady(noise_inputs=[Measure("m")]).fit(prices, sd.to_frame("m"))
-    # Its last value is under half of what it comes to.
+    # Its last value is about three times what it comes to.
     stuck = sd.to_frame("m")[:500]
     with pytest.warns(MissingInputWarning, match="'m' is missing"):
         assert_allclose(model.predict_dist(prices, stuck).sd, model.predict_dist().sd, rtol=0.4)

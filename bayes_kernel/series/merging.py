@@ -10,6 +10,7 @@ from bayes_kernel.errors import DataError
 from bayes_kernel.series import labels
 from bayes_kernel.series.adjustment import Ratios, adjustment, mostly_differs
 from bayes_kernel.series.alignment import as_known
+from bayes_kernel.series.bars import fields_of
 from bayes_kernel.series.calendar import days_a_step
 from bayes_kernel.series.claims import Claims
 from bayes_kernel.series.history import History
@@ -47,14 +48,14 @@ def merged(
         if swap is False:
             labels.require_same_kind(new.levels.index, own, "The update")
         return _swapped(new, past, claims, _loss(new.levels.index, own, None, lasting))
-    old = _rows_of(past, _matched_by_day(own, index))
-    levels = new.levels.set_axis(index)
-    ratio = adjustment(levels, old.levels) or 1.0
+    matched = _matched_by_day(own, index)
     numbered = labels.are_row_numbers(index) or labels.are_row_numbers(own)
-    mismatch = _mismatch(levels, old.levels, ratio)
-    whole = index[0] <= old.levels.index[0] or (numbered and not _follows(index, own))
-    if swap is None and (whole or mismatch):
-        return _swapped(new, past, claims, _loss(index, old.levels.index, mismatch, lasting))
+    if swap is None and (index[0] <= matched[0] or (numbered and not _follows(index, own))):
+        return _swapped(new, past, claims, _loss(index, matched, None, lasting))
+    old, levels = _rows_of(past, matched), new.levels.set_axis(index)
+    ratio = adjustment(levels, old.levels) or 1.0
+    if (mismatch := _mismatch(levels, old.levels, ratio)) and swap is None:
+        return _swapped(new, past, claims, _loss(index, matched, mismatch, lasting))
     if numbered and labels.are_default(index) and (mismatch or len(index) < len(own)):
         raise DataError(
             "The new rows have no dates to be merged by. Give them and the series dates, or pass "
@@ -151,6 +152,10 @@ def _beside(new: Rows, index: pd.Index, old: Rows, past: History) -> Rows:
     """The new rows, with labels of the kind that the old ones have."""
     given, own = new.levels.index, past.levels.index
     bars = None if new.bars is None else new.bars.reindex(given).set_axis(index)
+    if bars is not None and old.bars is not None:
+        # One vendor's "High" is another's "high".
+        names, known = fields_of(bars.columns), fields_of(old.bars.columns)
+        bars = bars.rename(columns={names[field]: known[field] for field in names.keys() & known})
     inputs, schedule = new.inputs, new.schedule
     if inputs is not None:
         inputs = inputs if given.dtype == index.dtype else _labelled_like(inputs, own)

@@ -124,6 +124,11 @@ def test_revisions_of_coarse_figures_do_not_rescale_the_past():
     assert_history(RandomWalk("diff").fit(rates).update(revised[-2:]), revised)
 
 
+def test_the_fields_of_bars_may_be_spelt_otherwise():
+    new = BARS[N - 3 : N + 5]
+    assert_same_risk(fitted().update(new.rename(columns=str.lower)), fitted().update(new))
+
+
 def test_a_live_quote_gives_way_to_that_days_close():
     live = pd.Series(2800.0, CLOSE.index[N - 1 : N] + pd.Timedelta(hours=11), name="Close")
     assert_history(walk(CLOSE[: N - 1]).update(live).update(CLOSE[N - 1 :]), CLOSE)

@@ -73,10 +73,6 @@ class CalendarWarning(BayesKernelWarning):
     """The dates have a hole or uneven steps, or a market's holidays are not known."""
 
 
-class BarWarning(BayesKernelWarning):
-    """A high, a low or a measure is impossible, frozen or mis-scaled, and was set aside."""
-
-
 class ConstantInputWarning(BayesKernelWarning):
     """An input did not vary in training, so its effect is unknown and it is ignored."""
 
@@ -119,6 +115,10 @@ class ReadingWarning(BayesKernelWarning):
 
 class MissingInputWarning(BayesKernelWarning):
     """A range or a measure is missing and was estimated, or a gap in the dates shifts a season."""
+
+
+class BarWarning(MissingInputWarning):
+    """A high, a low or a measure is impossible, frozen or mis-scaled, and was set aside."""
 
 
 class LookAheadWarning(BayesKernelWarning):

@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel._support import limits
-from bayes_kernel._support.arguments import KeepsArguments, as_fitted
+from bayes_kernel._support.arguments import KeepsArguments, as_fitted, settle
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.progress import tracked
 from bayes_kernel._support.settings import is_auto, whole_number
@@ -85,7 +85,7 @@ class BaseForecaster(KeepsArguments):
         _warn_of_series(history, _first_trained(history, window))
         self._fit(history, window)
         self.history_, self._kept_window = history, window
-        self._settle()
+        settle(self)
         return self
 
     @property
@@ -322,9 +322,6 @@ class BaseForecaster(KeepsArguments):
             category = doubt.category if isinstance(doubt, Doubt) else MissingInputWarning
             warnings.warn(doubt, category, stacklevel=4)
         return tuple(map(str, doubts))
-
-    def _is_fitted(self) -> bool:
-        return "history_" in vars(self)
 
     def _view(self, history: History) -> Array:
         """The targets and the inputs that the hyperparameters were fitted to."""

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 from scipy.special import expit
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 
 from bayes_kernel._support import limits
+from bayes_kernel._support.arguments import KeepsArguments, as_fitted
 from bayes_kernel._support.arrays import Array, Seed, generator, row_blocks
 from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import ConvergenceWarning, SettingError
@@ -47,7 +48,7 @@ class _EarlyStopping:
         return self.idle >= self.patience
 
 
-class _Network(RegressorMixin, BaseEstimator):
+class _Network(RegressorMixin, KeepsArguments):
     """One hidden layer, trained on z-scores and stopped on a block of later rows."""
 
     hidden: int
@@ -101,6 +102,7 @@ class _Network(RegressorMixin, BaseEstimator):
             warnings.warn(f"{type(self).__name__} {trouble}", ConvergenceWarning, stacklevel=2)
         return self
 
+    @as_fitted
     def predict(self, X: Any) -> Array:
         """Predict new targets.
 

@@ -4,10 +4,11 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from bayes_kernel._support import limits
+from bayes_kernel._support.arguments import KeepsArguments, as_fitted
 from bayes_kernel._support.arrays import Array, row_blocks
 from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import ConvergenceWarning, LimitError, WideTubeWarning
@@ -30,7 +31,7 @@ SEARCH_STAGES = (
 )
 
 
-class AdaptiveSVR(RegressorMixin, BaseEstimator):
+class AdaptiveSVR(RegressorMixin, KeepsArguments):
     """Cao and Tay's support vector regression, which weighs recent rows more.
 
     It ignores errors within a tube of half-width ε, and gives no error bars. Row i of n has Cᵢ = 2C
@@ -115,6 +116,7 @@ class AdaptiveSVR(RegressorMixin, BaseEstimator):
         self.target_sd_ = float(np.std(y)) if np.ptp(y) else 1.0
         return self._solve(X, y)
 
+    @as_fitted
     def update(self, X: Any, y: Any) -> Self:
         """Solve again on other rows, with the scaling of the last fit, and return self.
 
@@ -126,6 +128,7 @@ class AdaptiveSVR(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return self._solve(*checked_training(self, X, y, reset=False))
 
+    @as_fitted
     def predict(self, X: Any) -> Array:
         """Predict new targets.
 

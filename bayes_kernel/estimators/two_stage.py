@@ -6,9 +6,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel._support.arguments import KeepsArguments, as_fitted
 from bayes_kernel._support.arrays import Array, Seed
 from bayes_kernel._support.display import ShowsSummary
 from bayes_kernel.errors import DataError, VolatilityFloorWarning
@@ -42,7 +43,7 @@ _SHAPE_REACH = np.log([1 / 60, 100 / 3])
 _SWEEPS = 5
 
 
-class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
+class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, KeepsArguments):
     """The volatility model of Van Gestel et al. (2001): one LS-SVM weighs the rows of another.
 
     1. The mean is fitted under constant noise. Each row then implies a standard deviation √(e² +
@@ -151,6 +152,7 @@ class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
         label(self, *named)
         return self
 
+    @as_fitted
     def update(self, X: Any, y: Any, X_noise: Any = None) -> Self:
         """Solve level 1 of every step on other rows, at the same hyperparameters; return self.
 
@@ -191,6 +193,7 @@ class TwoStageLSSVR(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
         X = checked_inputs(self, X)
         return self.estimator_.predict(X)
 
+    @as_fitted
     def predict_dist(self, X: Any, X_noise: Any = None) -> Predictive:
         """Predict the distribution of new targets, with the noise that step 2 predicts.
 

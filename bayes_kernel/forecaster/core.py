@@ -309,6 +309,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
 
     def _seen(self, history: History) -> History:
         """As the recipes and the estimator see it."""
+        if self.noise_inputs_:
+            history = self.noise_inputs_._vetted(history)
         return self.season_.surprises(history) if self.season_ else history
 
     def _restored(self, seen: Predictive, history: History, cutoffs: Array) -> Predictive:
@@ -322,7 +324,7 @@ class Forecaster(ShowsSummary, BaseForecaster):
         whole_number("paths", self.paths, 100, limits.MAX_DRAWS)
         self.__dict__.pop("history_", None)
         self.estimator_ = parts.estimator_of(self)
-        recipe = self._noise_recipe_for(self.estimator_)
+        recipe = self.noise_inputs_ = self._noise_recipe_for(self.estimator_)
         if recipe is not None:
             noise_model.require_passage(self.estimator_)
         self.season_, self.season_log_odds_ = chosen_season(self, history, window)

@@ -9,7 +9,6 @@ import pandas as pd
 from bayes_kernel.errors import DataError, StaleInputWarning
 from bayes_kernel.series import labels
 from bayes_kernel.series.containers import as_frame, has_index
-from bayes_kernel.series.schedule import scheduled_on  # noqa: F401
 from bayes_kernel.series.transforms import date_text
 
 _STALE_ROWS = 10

@@ -30,7 +30,7 @@ class Declared:
 
 # What every model that has a history may hold beside it.
 _OF_A_FORECASTER = "window:_kept_window input_doubts superseded:_superseded"
-_COLUMNS = "n_inputs:n_features_in_ input_names:feature_names_in_"
+_COLUMNS = "n_inputs:n_features_in_ input_names:feature_names_in_ time_units superseded:_superseded"
 _LSSVM = (
     f"{_COLUMNS} scaling problem point draws posterior:idata_ updated_problem:level1_problem_ "
     "status diagnostics dual_coef intercept coords landmarks group_landmarks"
@@ -49,7 +49,7 @@ CLASSES = {
     ),
     "HeteroskedasticLSSVR": Declared(
         "estimators.heteroskedastic.HeteroskedasticLSSVR",
-        f"{_LSSVM} noise_map noise_arguments noise_names offset_mean",
+        f"{_LSSVM} noise_map noise_arguments noise_names noise_time_units offset_mean",
     ),
     "LSSVR": Declared("estimators.lssvr.LSSVR", _LSSVM),
     "ModelAverage": Declared(
@@ -75,7 +75,7 @@ CLASSES = {
     "TwoStageLSSVR": Declared(
         "estimators.two_stage.TwoStageLSSVR",
         f"{_COLUMNS} constant volatility estimator innovations floor n_floored typical_variance "
-        "has_noise_inputs noise_names",
+        "has_noise_inputs noise_names noise_time_units",
     ),
     "ValidationSearch": Declared(
         "estimators.selection.validation_search.ValidationSearch",

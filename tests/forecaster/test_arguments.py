@@ -8,6 +8,7 @@ from sklearn.base import clone
 import bayes_kernel as bk
 from bayes_kernel.baselines import AR, GARCH, RandomWalk, SeasonalNaive
 from bayes_kernel.errors import LimitError, SettingError
+from tests.cases import wave
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_kernel.errors.MissingInputWarning")
 
@@ -58,3 +59,22 @@ def test_memory_alone_limits_the_paths_that_are_drawn():
     assert np.isfinite(model.sample_paths(1, n=100_001)["value"]).sum() == 100_001
     with pytest.raises(LimitError, match="fewer paths"):
         model.sample_paths(2, n=10**11)
+
+
+@pytest.mark.parametrize(
+    ("model", "change"),
+    [
+        (bk.TwoStageLSSVR(), {"calibrated": False}),
+        (bk.AdaptiveSVR(), {"sigma": 9.0, "C": 100.0}),
+        (bk.RecencyWeighted(bk.LSSVR(), rate=0.05), {"ascending": False}),
+        (bk.Robust(bk.LSSVR()), {"threshold": 1.0, "expect_outliers": False}),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_an_estimator_waits_too(model, change):
+    X, y = wave()
+    kept, changed = clone(model).fit(X, y), clone(model).fit(X, y).set_params(**change)
+    for step in (lambda each: each, lambda each: each.update(X[9:], y[9:])):
+        np.testing.assert_array_equal(step(changed).predict(X), step(kept).predict(X))
+    afresh = clone(model).set_params(**change).fit(X, y).predict(X)
+    np.testing.assert_array_equal(changed.fit(X, y).predict(X), afresh)

@@ -129,6 +129,13 @@ def test_a_fit_keeps_the_doubt_and_its_risk(model, fault):
     assert_allclose(found, model.fit(BARS).risk(5)["var_99"], rtol=0.15)
 
 
+def test_a_false_close_and_its_reversal_teach_the_mean_nothing():
+    clean = ALL["2015":"2017"]
+    spoiled = changed("Close", slice(-3, -2), lambda close: 0.88 * close, clean)
+    found, expected = (bk.Forecaster().fit(bars).risk(5)["var_99"] for bars in (spoiled, clean))
+    assert_allclose(found, expected, rtol=0.1)
+
+
 def test_no_verdict_depends_on_later_rows_or_on_the_cuts_of_updates():
     spoiled = changed("vix", slice(-20, -5), np.square, frozen(["High", "Low"]))
     spoiled = changed("Close", slice(-36, -34), lambda close: close * 100, spoiled)

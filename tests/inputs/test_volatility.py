@@ -12,8 +12,8 @@ from bayes_kernel.evaluation import check_look_ahead, fit_panel
 from bayes_kernel.inputs import Calendar, Known, Measure, Range
 from bayes_kernel.inputs.past import Past
 from bayes_kernel.inputs.paths import Paths
-from bayes_kernel.series.alignment import scheduled_on
 from bayes_kernel.series.history import History
+from bayes_kernel.series.schedule import scheduled_on
 from tests.cases import bars_of, garch_prices, steady
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_kernel.errors.BayesKernelWarning")

@@ -112,3 +112,11 @@ def test_an_xarray_keeps_its_dates():
         assert list(history(array).levels.items()) == list(CLOSE.items())
     with pytest.raises(DataError, match="dimensions"):
         history(bars.expand_dims(ticker=2))
+
+
+@pytest.mark.parametrize("spoilt", [0, 1])
+def test_an_estimator_refuses_a_masked_value_as_it_does_a_missing_one(spoilt):
+    data = [BARS[["Open"]].to_numpy(), CLOSE.to_numpy()]
+    data[spoilt] = np.ma.masked_equal(data[spoilt], data[spoilt][3].item())
+    with pytest.raises(DataError, match="row 3"):
+        bk.LSSVR().fit(*data)

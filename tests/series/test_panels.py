@@ -103,3 +103,8 @@ def test_a_panel_is_fitted_and_backtested_whatever_the_spelling_of_its_dates(spe
         found, expected = result(table).sort_index(), result(apart)
         assert list(found.index) == list(expected.index)
         assert np.allclose(*(t.select_dtypes("number") for t in (found, expected)), equal_nan=True)
+
+
+def test_one_day_of_many_symbols_is_a_long_file(tmp_path):
+    (tmp_path / "day.csv").write_text("date,symbol,close\n2024-01-15,A,1.5\n2024-01-15,B,2.5\n")
+    assert bk.read_series(tmp_path / "day.csv").iloc[0].to_dict() == {"A": 1.5, "B": 2.5}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
+from bayes_kernel._support.arguments import settle
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import BayesKernelError, ConstantInputWarning, DataError
 from bayes_kernel.estimators._core.forwarding import layers
@@ -104,7 +105,9 @@ def checked_inputs(estimator: Any, X: Any) -> Array:
 
 
 def _checked_table(estimator: Any, X: Any, reset: bool) -> Array:
-    numbers, units = counted_times(X, [] if reset else vars(estimator).get("time_units_", []))
+    numbers, units = counted_times(
+        _unmasked(X), [] if reset else vars(estimator).get("time_units_", [])
+    )
     try:
         table = validate_data(
             estimator, numbers, reset=reset, dtype=np.float64, ensure_all_finite=False
@@ -113,6 +116,7 @@ def _checked_table(estimator: Any, X: Any, reset: bool) -> Array:
         raise DataError(str(error)) from None
     require_finite("X", table, numbers)
     if reset:
+        settle(estimator)
         _record(estimator, "time_units_", units)
         return table
     if (fitted := vars(estimator).get("time_units_", [])) != units:
@@ -215,9 +219,16 @@ def _floats(name: str, values: Any) -> Array:
     ):
         return values
     try:
-        return check_array(values, dtype=np.float64, ensure_2d=False, ensure_all_finite=False)
+        return check_array(
+            _unmasked(values), dtype=np.float64, ensure_2d=False, ensure_all_finite=False
+        )
     except ValueError as error:
         raise DataError(f"{name} cannot be read as numbers. {error}") from None
+
+
+def _unmasked(values: Any) -> Any:
+    """scikit-learn would read the numbers under a mask."""
+    return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else values
 
 
 def _aligned(name: str, array: Array, original: Any, n_rows: int) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
+from bayes_kernel._support.arguments import as_fitted
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
@@ -106,6 +107,7 @@ class ModelAverage(Wrapper):
             label(member, *named)
         return self
 
+    @as_fitted
     def update(self, X: Any, y: Any, **noise: Any) -> Self:
         """Solve level 1 of each member on other rows, at the same weights, and return self.
 

@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel._support.arguments import as_fitted
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SelectionWarning, SettingError
@@ -124,6 +125,7 @@ class SelectedInputs(Wrapper):
         label(self, *named)
         return self
 
+    @as_fitted
     def update(self, X: Any, y: Any, **noise: Any) -> Self:
         """Solve level 1 on other rows with the same columns and hyperparameters; return self.
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.base import RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
+from bayes_kernel._support.arguments import KeepsArguments, as_fitted
 from bayes_kernel._support.arrays import Array, Seed, generator
 from bayes_kernel._support.display import ShowsSummary
 from bayes_kernel._support.settings import whole_number
@@ -24,7 +25,7 @@ from bayes_kernel.predictive import Predictive
 from bayes_kernel.problem import Problem
 
 
-class Wrapper(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
+class Wrapper(Forwarding, ShowsSummary, RegressorMixin, KeepsArguments):
     """Keeps its regressor as `estimator`, and shows the attributes of the fitted `estimator_`.
 
     `**noise` is passed on: `X_noise`, `noise_offset` and, in training, `sample_weight`.
@@ -54,6 +55,7 @@ class Wrapper(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
             return predictive.mean, predictive.sd
         return self._mean(checked_inputs(self, X))
 
+    @as_fitted
     def predict_dist(self, X: Any, **noise: Any) -> Predictive:
         """Predict the whole distribution of new targets.
 
@@ -103,6 +105,7 @@ class Wrapper(Forwarding, ShowsSummary, RegressorMixin, BaseEstimator):
             checked_inputs(self, X), whole_number("n", n), generator(random_state)
         )
 
+    @as_fitted
     def summary(self) -> pd.Series:
         """Tabulate the fit, as a notebook shows it.
 

@@ -8,6 +8,7 @@ from scipy.optimize import minimize_scalar
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel._support.arguments import as_fitted
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of
 from bayes_kernel.errors import SettingError
@@ -124,6 +125,7 @@ class RecencyWeighted(Wrapper):
         label(self, *named)
         return self
 
+    @as_fitted
     def update(self, X: Any, y: Any, **noise: Any) -> Self:
         """Solve level 1 on other rows, weighted at the same rate, and return self.
 

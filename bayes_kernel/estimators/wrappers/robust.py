@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel._support.arguments import as_fitted
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import one_of, positive_number, whole_number
 from bayes_kernel.errors import ConvergenceWarning
@@ -168,6 +169,7 @@ class Robust(Wrapper):
         label(self, *named)
         return self
 
+    @as_fitted
     def update(self, X: Any, y: Any, **noise: Any) -> Self:
         """Weigh other rows, with the same hyperparameters and allowance for outliers; return self.
 

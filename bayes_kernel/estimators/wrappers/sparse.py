@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel._support.arguments import as_fitted
 from bayes_kernel._support.arrays import Array, spread_rows
 from bayes_kernel._support.settings import positive_number, whole_number
 from bayes_kernel.errors import SettingError
@@ -104,6 +105,7 @@ class Pruned(Wrapper):
         label(self, *named)
         return self
 
+    @as_fitted
     def update(self, X: Any, y: Any, **noise: Any) -> Self:
         """Prune other rows by the same rule, at the same hyperparameters, and return self.
 

@@ -48,9 +48,10 @@ def found_ids(columns: list[Column], text: list[str], dates: pd.DatetimeIndex) -
     if not named and dates.is_unique:
         return None
     days, distinct = pd.factorize(dates, sort=True)
-    keys = {c.name: _coded(c) for c in columns if c.name in {*named, *text}}
-    # A key varies, and stays the same over several rows.
-    keys = {name: key for name, key in keys.items() if 1 < len(key[1]) <= len(days) / 2}
+    # A key varies, and stays the same over several rows; but one day's download names each id once.
+    once = [] if len(distinct) > len(days) / 2 else named
+    keys = {c.name: _coded(c, c.name in once) for c in columns if c.name in {*named, *text}}
+    keys = {name: key for name, key in keys.items() if len(key[1]) > 1}
 
     def n_places(names: list[str]) -> int:
         return len(pd.unique(_combined([days, *(keys[name][0] for name in names)])))
@@ -122,13 +123,13 @@ def numbered_keys(
     return [name for name in keys if name in best]
 
 
-def _coded(column: Column) -> tuple[np.ndarray, list[str]]:
+def _coded(column: Column, always: bool = False) -> tuple[np.ndarray, list[str]]:
     cells = pc.utf8_trim_whitespace(column.cells)
     if column.stored is not None:  # Parquet has no text for its numbers
         numbers = pa.array(column.stored, from_pandas=True).cast(TEXT).fill_null("")
         cells = pc.if_else(pc.equal(cells, ""), numbers, cells)
     encoded = cells.dictionary_encode()
-    few = len(encoded.dictionary) <= len(encoded) / 2
+    few = always or len(encoded.dictionary) <= len(encoded) / 2
     return encoded.indices.to_numpy(), encoded.dictionary.to_pylist() if few else []
 
 

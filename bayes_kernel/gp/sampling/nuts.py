@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 
 from bayes_kernel._support.arrays import Array
+from bayes_kernel._support.interrupts import interruptible
 from bayes_kernel._support.parallel import parallel_map
 from bayes_kernel._support.settings import Run
 from bayes_kernel.gp import compat
@@ -38,7 +39,11 @@ def run_nuts_in_processes(target: Target, run: Run, workers: int) -> Chains:
 
 def _chain(target: Target, run: Run, on_draw: Callable[[], None], number: int) -> Chains:
     own = replace(run, seed=int(np.random.default_rng([run.seed, 0, number]).integers(2**31)))
-    z, stats = (_nutpie if run.sampler == "nutpie" else _pymc)(target, own, on_draw)
+    # Both samplers swallow an interrupt, and return the draws that they have.
+    with interruptible():
+        z, stats = (_nutpie if run.sampler == "nutpie" else _pymc)(target, own, on_draw)
+    if z.shape[1] < run.draws or np.isnan(z).any():
+        raise KeyboardInterrupt
     return Chains(np.apply_along_axis(target.theta, -1, z), stats)
 
 
@@ -93,9 +98,6 @@ def _nutpie(
         progress_bar=False,
     )
     groups = compat.to_groups(trace)
-    if groups["posterior"].sizes["draw"] < run.draws or groups["posterior"]["z"].isnull().any():
-        # nutpie swallows an interrupt, and returns the draws that it has.
-        raise KeyboardInterrupt
     stats = {ours: groups["sample_stats"][its].values for ours, its in compat.SAMPLE_STATS.items()}
     return groups["posterior"]["z"].values, stats
 
@@ -103,16 +105,22 @@ def _nutpie(
 def _pymc(target: Target, run: Run, on_draw: Callable[[], None]) -> tuple[Array, dict[str, Array]]:
     with pm.Model(model=None):
         pm.Potential("density", DensityOp(target)(pm.Flat("z", shape=target.size)))
-        trace = pm.sample(
-            run.draws,
-            tune=run.tune,
-            chains=1,
-            max_treedepth=target.max_depth,
-            random_seed=run.seed,
-            callback=lambda **_: on_draw(),
-            initvals={"z": _start(target.size, run.seed)},
-            **compat.pymc_sampler_options(target.target_accept, INTERPRETED),
-        )
+        try:
+            trace = pm.sample(
+                run.draws,
+                tune=run.tune,
+                chains=1,
+                max_treedepth=target.max_depth,
+                random_seed=run.seed,
+                callback=lambda **_: on_draw(),
+                initvals={"z": _start(target.size, run.seed)},
+                **compat.pymc_sampler_options(target.target_accept, INTERPRETED),
+            )
+        except ValueError as error:
+            # It was stopped while it tuned.
+            if "Not enough samples" in str(error):
+                raise KeyboardInterrupt from None
+            raise
     groups = compat.to_groups(trace)
     stats = {name: groups["sample_stats"][name].values for name in compat.SAMPLE_STATS}
     return groups["posterior"]["z"].values, stats

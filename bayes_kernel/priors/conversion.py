@@ -18,6 +18,8 @@ _DRAWS, _NODES = 200, 2001
 _FARTHEST, _DEEPEST = 230.0, 1e5
 # A density that stops within this many nats of its peak has an edge there.
 _EDGE = 100.0
+# A density that underflows has lost digits over its last so many nats.
+_UNDERFLOW = 40.0
 _MASS_TOLERANCE = 0.01
 
 LogDensity = Callable[[Array], Array]
@@ -60,7 +62,7 @@ def as_prior(name: str, distribution: Any, domain: Domain) -> Prior:
     with np.errstate(all="ignore"):
         _require_support(name, title, logpdf, draws, domain)
         prior = _tabulated(logpdf, domain.coordinate(draws), title, domain)
-    if prior is None or not abs(prior.cumulative[-1] - 1) < _MASS_TOLERANCE:
+    if prior is None:
         raise SettingError(
             f"The prior of {name}, {title}, is not a proper density without gaps. Use a "
             "continuous distribution, or a number to fix it."
@@ -71,36 +73,15 @@ def as_prior(name: str, distribution: Any, domain: Domain) -> Prior:
 def _opened(distribution: Any) -> tuple[LogDensity, Array, str]:
     """The log density, some draws that show where its mass is, and a name."""
     if hasattr(distribution, "owner"):
-        return _from_pymc(distribution)
+        from bayes_kernel.priors import from_pymc
+
+        return from_pymc.opened(distribution, _DRAWS)
     # SciPy's newer classes call it `icdf`.
     inverse = getattr(distribution, "ppf", None) or distribution.icdf
     draws = np.reshape(inverse((np.arange(_DRAWS) + 0.5) / _DRAWS), _DRAWS)
     distribution.logpdf(draws)
     # PreliZ writes its name in bold.
     return distribution.logpdf, draws, re.sub(r"\x1b\[\d*m", "", shown_setting(distribution))
-
-
-def _from_pymc(variable: Any) -> tuple[LogDensity, Array, str]:
-    import pymc as pm
-    import pytensor
-    import pytensor.tensor as pt
-    from pymc.pytensorf import rvs_in_graph
-    from pytensor.graph.replace import vectorize_graph
-
-    if variable.ndim or not variable.dtype.startswith("float"):
-        raise ValueError("it is discrete, or has several elements")
-    mode, one, many = pytensor.compile.mode.Mode("py", "merge"), pt.dscalar(), pt.dvector()
-    logp = pm.logp(variable, one, warn_rvs=False)
-    if rvs_in_graph(logp):
-        raise ValueError("its parameters are themselves random. Build that with bk.gp.LSSVM")
-    logp = vectorize_graph(logp, {one: many})
-    draws = pm.draw(variable, _DRAWS, random_seed=0, mode=mode)
-    node = variable.owner
-    title = "a PyMC distribution"
-    if hasattr(node.op, "dist_params") and node.op.name:
-        given = (f"{float(part.eval(mode=mode)):.4g}" for part in node.op.dist_params(node))
-        title = f"PyMC's {node.op.name}({', '.join(given)})"
-    return pytensor.function([many], logp, mode=mode), draws, title
 
 
 def _require_support(
@@ -142,13 +123,27 @@ def _tabulated(logpdf: LogDensity, draws: Array, title: str, domain: Domain) -> 
             kept = np.cumprod(density(spread(probes)) > peak - _DEEPEST).sum()
             inside, outside = probes[kept - 1], probes[min(kept, 64)]
         ends.append(inside)
-    # Dense at the ends, where a density may vanish or soar. Such an end itself is left out.
-    shares = (1 - np.cos(np.linspace(0, np.pi, _NODES))) / 2
-    nodes = np.unique(spread(ends[0] + (ends[1] - ends[0]) * shares))
-    values = density(nodes)
+    # Dense at the ends, where a density may vanish or soar, and denser if mass is missed there.
+    shares = np.linspace(0, 1, _NODES)
+    for _ in range(3):
+        shares = (1 - np.cos(np.pi * shares)) / 2
+        nodes = np.unique(spread(ends[0] + (ends[1] - ends[0]) * shares))
+        table = _table(nodes, density(nodes), peak, title, domain)
+        if table and abs(table.cumulative[-1] - 1) < _MASS_TOLERANCE:
+            return table
+    return None
+
+
+def _table(
+    nodes: Array, values: Array, peak: float, title: str, domain: Domain
+) -> Tabulated | None:
+    # An end at which the density vanishes or soars is itself left out.
     first, last = (int(abs(values[end] - values[inner]) > 3) for end, inner in ((0, 1), (-1, -2)))
     nodes, values = (part[first : len(part) - last] for part in (nodes, values))
     if len(nodes) < 10 or not np.isfinite(values).all():
         return None
-    edges = (values[[0, -1]] > peak - _EDGE) & (np.abs(nodes[[0, -1]]) < _FARTHEST - 1)
-    return Tabulated(nodes, values, bool(edges.any()), title, domain)
+    ends, stops = values[[0, -1]], np.abs(nodes[[0, -1]]) < _FARTHEST - 1
+    edges = stops & (ends > peak - _EDGE)
+    lowest = np.where(stops & ~edges, ends + _UNDERFLOW, -np.inf)
+    sound = slice(np.argmax(values > lowest[0]), len(values) - np.argmax(values[::-1] > lowest[1]))
+    return Tabulated(nodes[sound], values[sound], bool(edges.any()), title, domain)

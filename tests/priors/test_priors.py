@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 import bayes_kernel as bk
 from bayes_kernel import evidence
 from bayes_kernel.errors import PriorWarning, SettingError
-from bayes_kernel.priors import POSITIVE
+from bayes_kernel.priors import POSITIVE, from_pymc
 from bayes_kernel.priors.conversion import as_prior
 from tests.cases import rbf, wave
 
@@ -60,6 +60,57 @@ def test_any_librarys_distribution_keeps_its_density(given, twin):
     assert_allclose(twin.cdf(prior.ppf([0.95, 0.99])), [0.95, 0.99], atol=1e-3)
 
 
+KINKED = [
+    (stats.loglaplace(3), None),
+    (stats.invweibull(10), None),
+    (stats.trapezoid(0.2, 0.7, 1, 3), None),
+    (stats.rv_histogram(([1, 5, 2.0], [1, 2, 3, 4.0]), density=True)(), None),
+    (pm.Interpolated.dist(np.r_[0, 1, 4.0], np.r_[0, 1, 0.0]), stats.triang(0.25, 0, 4)),
+    (pm.Interpolated.dist(np.arange(5.0), np.r_[0, 0, 1, 0, 0.0]), stats.triang(0.5, 1, 2)),
+    (pm.Triangular.dist(1, 5, 2), stats.triang(0.25, 1, 4)),
+]
+
+
+@pytest.mark.parametrize(("given", "twin"), KINKED, ids=range(len(KINKED)))
+def test_a_density_with_kinks_steps_or_ends_is_a_prior(given, twin):
+    twin, shares = twin or given, np.linspace(0.1, 0.9, 8)
+    model = bk.LSSVR(mu=0.5, zeta=25.0, sigma=given).fit(X, Y)
+    prior, values = model.priors_["sigma"], twin.ppf(shares)
+    assert_allclose(prior.logpdf(values), twin.logpdf(values), atol=5e-3)
+    assert_allclose(twin.cdf(prior.ppf(shares)), shares, atol=5e-3)
+
+    def height(sigma):
+        return log_evidence(0.5, 25.0, sigma) + twin.logpdf(sigma) + np.log(sigma)
+
+    assert height(model.sigma_) > max(map(height, twin.ppf(np.linspace(0.1, 0.9, 50)))) - 0.01
+
+
+def test_a_density_that_soars_at_both_ends_keeps_its_mass():
+    given, shares = stats.beta(0.2, 0.2, 1, 2), np.linspace(0.1, 0.9, 8)
+    assert_allclose(given.cdf(as_prior("sigma", given, POSITIVE).ppf(shares)), shares, atol=5e-3)
+
+
+TYPED = """
+AsymmetricLaplace(2, 1, 3); Beta(2, 3); Cauchy(1, 0.2); ExGaussian(1, 2, nu=3); Exponential(0.1)
+Gamma(2, 0.1); Gumbel(1, 2); HalfCauchy(2); HalfNormal(2); HalfStudentT(4, 2); InverseGamma(3, 2)
+Kumaraswamy(2, 3); Laplace(1, 2); LogNormal(1, 0.5); Logistic(1, 2); Moyal(1, 2); Normal(1, 2)
+Pareto(2, 3); Rice(6, 2); SkewNormal(3, 1, 2); SkewStudentT(2, 3, mu=1, sigma=4); Uniform(1, 3)
+StudentT(4, 1, sigma=2); Triangular(1, 4, 2); TruncatedNormal(1, 2, lower=0.5, upper=9)
+VonMises(1, 2); Wald(2, 3, alpha=1); Wald(2, 3); TruncatedNormal(1, 2, lower=0); Weibull(2, 3)
+"""
+
+
+@pytest.mark.parametrize("typed", TYPED.strip().replace("\n", "; ").split("; "))
+def test_a_prior_of_pymc_is_shown_as_it_was_typed(typed):
+    given = eval("pm." + typed.replace("(", ".dist("))
+    assert from_pymc.opened(given, 1)[2] == f"PyMC's {typed}"
+
+
+def test_a_fit_shows_a_rate_as_a_rate():
+    prior = bk.LSSVR(zeta=pm.Gamma.dist(mu=20, sigma=10)).fit(X, Y).priors_["zeta"]
+    assert repr(prior) == "x ~ PyMC's Gamma(4, 0.2)"
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -71,6 +122,7 @@ def test_any_librarys_distribution_keeps_its_density(given, twin):
         ({"sigma": stats.poisson(3)}, "continuous"),
         ({"sigma": stats.lognorm}, "all its parameters"),
         ({"sigma": pm.HalfFlat.dist()}, "proper"),
+        ({"sigma": stats.rv_histogram(([1, 0, 1], [1, 2, 3, 4]))()}, "without gaps"),
         ({"sigma": "wide"}, "number or a distribution"),
     ],
 )

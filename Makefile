@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+REQUIREMENTS ?= --editable ".[dev]"
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint notebooks docs install
@@ -28,5 +29,5 @@ install: $(VENV)/installed
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet $(REQUIREMENTS)
 	touch $@

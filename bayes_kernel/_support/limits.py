@@ -1,8 +1,9 @@
 """Limits on the size of a request, checked before the memory is taken."""
 
-import math
-import os
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from bayes_kernel.errors import LimitError
 
@@ -20,28 +21,23 @@ ALWAYS_EXACT_ROWS = 500
 # Matrices of N x N doubles that an exact fit holds at its peak.
 _EXACT_MATRICES = 4
 _ALWAYS_AVAILABLE = 1 << 26
+# A container's share, under each generation of Linux's control groups.
+_SHARES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def available_bytes() -> float:
     """The least of physical memory, the container's share and the unused address space."""
-    ceilings = [math.inf]
-    if hasattr(os, "sysconf"):
+    ceilings = [psutil.virtual_memory().total]
+    for path in _SHARES:
+        with suppress(OSError, ValueError):
+            ceilings.append(int(Path(path).read_bytes()))
+    # Windows has no such module.
+    with suppress(ImportError):
         import resource
 
-        page = os.sysconf("SC_PAGE_SIZE")
-        ceilings.append(page * os.sysconf("SC_PHYS_PAGES"))
-        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if address_space != resource.RLIM_INFINITY:
-            ceilings.append(address_space - page * (_leading_number("/proc/self/statm") or 0))
-        ceilings.append(_leading_number("/sys/fs/cgroup/memory.max") or math.inf)
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            ceilings.append(cap - psutil.Process().memory_info().vms)
     return min(ceilings)
-
-
-def _leading_number(path: str) -> int | None:
-    try:
-        return int(Path(path).read_text().split()[0])
-    except (OSError, ValueError, IndexError):
-        return None
 
 
 def require_memory(n_doubles: float, task: str, remedy: str) -> None:

@@ -29,15 +29,16 @@ def _zone(zone: Any) -> str | float | None:
 
 def _date_parts(dates: pd.DatetimeIndex) -> dict[str, Any]:
     values = dates if dates.tz is None else dates.tz_convert(None)
-    return {"values": values.to_numpy(), "zone": _zone(dates.tz)} | attributes("freq", "name")(
-        dates
-    )
+    # A new view, or the file would depend on which indexes pandas lets share their values.
+    parts = {"values": values.to_numpy().view(), "zone": _zone(dates.tz)}
+    return parts | attributes("freq", "name")(dates)
 
 
 def _dates(values: np.ndarray, zone: str | float | None, freq: Any, name: Any) -> pd.Index:
     dates = pd.DatetimeIndex(values, name=name)
     if isinstance(zone, str):
-        dates = dates.tz_localize("UTC").tz_convert(zoneinfo.ZoneInfo(zone))
+        # By its checked name, so that it is of the class that this pandas gives to new rows.
+        dates = dates.tz_localize("UTC").tz_convert(zoneinfo.ZoneInfo(zone).key)
     elif zone is not None:
         fixed = datetime.timezone(datetime.timedelta(seconds=zone))
         dates = dates.tz_localize("UTC").tz_convert(fixed)

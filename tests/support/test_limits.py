@@ -1,11 +1,16 @@
 """Each limit is met in a process whose address space is capped, so taking the memory would fail."""
 
 import json
+import os
 import re
 import subprocess
 import sys
 
 import pytest
+
+import bayes_kernel as bk
+from bayes_kernel._support import limits
+from bayes_kernel.errors import LimitError
 
 REQUESTS = {
     "rows past the exact limit": ("bk.LSSVR(rank='exact').fit(*wave(50_000))", "rank=256"),
@@ -60,3 +65,21 @@ def test_a_request_past_a_limit_is_refused_with_the_remedy(messages, name):
 def test_predicting_many_rows_needs_no_memory_beyond_the_answer(messages):
     # Their kernel matrix alone would be past the cap.
     assert messages["predicted"] == 400_000
+
+
+def test_memory_is_guarded_without_the_calls_that_windows_lacks(monkeypatch):
+    prediction = bk.Predictive([0.0] * 1000, 0.0, 1.0)
+    with_them = limits.available_bytes()
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    monkeypatch.setitem(sys.modules, "resource", None)
+    monkeypatch.setattr(limits, "_SHARES", ())
+    assert with_them <= limits.available_bytes() < 1e14
+    with pytest.raises(LimitError, match="GB can be had"):
+        prediction.sample(10**11)
+
+
+def test_a_containers_share_counts_unless_it_has_none(monkeypatch, tmp_path):
+    monkeypatch.setattr(limits, "_SHARES", [tmp_path / name for name in ("absent", "none", "set")])
+    (tmp_path / "none").write_text("max\n")
+    (tmp_path / "set").write_text("100000000\n")
+    assert limits.available_bytes() == 1e8

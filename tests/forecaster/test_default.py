@@ -198,8 +198,8 @@ def test_a_total_is_scored_against_the_sum():
     assert_allclose(walk["level"], prices[-40:])
     model = steady(paths=200)
     ours = bk.backtest(model, prices, start=prices.index[-3], horizon=10, total=True).predictions
-    level = model.fit(prices[:-12]).forecast(10)["level_lower_95"].iloc[-1]
-    assert ours["lower_95"].iloc[0] == pytest.approx(np.log(level / prices.iloc[-13]))
+    loss = model.fit(prices[:-12]).risk(10, [97.5])["var_97.5"].iloc[-1]
+    assert ours["lower_95"].iloc[0] == pytest.approx(-loss)
     with pytest.raises(errors.SettingError, match="no total"):
         bk.backtest(bk.Forecaster("rdp"), prices, horizon=5, total=True)
 

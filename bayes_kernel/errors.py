@@ -77,6 +77,10 @@ class ConstantInputWarning(BayesKernelWarning):
     """An input did not vary in training, so its effect is unknown and it is ignored."""
 
 
+class UnusedInputWarning(BayesKernelWarning):
+    """A model cannot use a column or a season that it was given, and leaves it out."""
+
+
 class StaleInputWarning(BayesKernelWarning):
     """An exogenous input ended well before the series, and its last value is carried forward."""
 

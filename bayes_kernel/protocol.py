@@ -307,6 +307,12 @@ class BaseForecaster(KeepsArguments):
         return Claims()
 
     @property
+    def _lags_exog(self) -> bool:
+        """Whether it can use a column of exog that it does not name."""
+        lags = self.get_params(deep=False).get("exog_lags")
+        return lags is None or bool(np.any(lags))
+
+    @property
     def _seen_until(self) -> Any:
         """The last date of any other series that the fitted model has learned from."""
         return None

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_kernel._support.arrays import Array
-from bayes_kernel.errors import BayesKernelWarning, DataError, Doubt, VolatilityFloorWarning
+from bayes_kernel.errors import DataError, Doubt, UnusedInputWarning, VolatilityFloorWarning
 from bayes_kernel.innovations.laws import Laws
 from bayes_kernel.predictive import Predictive
 from bayes_kernel.protocol import BaseForecaster, Outlook
@@ -21,10 +21,6 @@ OPENING_ROWS = 20
 _REVISION = 0.1
 # A forecast sd has collapsed below these shares of the training sd and of the median recent shock.
 _OF_TRAINING, _OF_RECENT, _RECENT_ROWS = 0.3, 0.75, 20
-
-
-class UnusedInputWarning(BayesKernelWarning):
-    """A model cannot use a column or a season that it was given, and leaves it out."""
 
 
 class Baseline(BaseForecaster):

@@ -7,14 +7,8 @@ import numpy as np
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel._support.settings import is_auto, whole_number
-from bayes_kernel.baselines.rival import (
-    Baseline,
-    UnusedInputWarning,
-    require_variation,
-    training_rows,
-    warn_of,
-)
-from bayes_kernel.errors import DataError, Doubt, SettingError
+from bayes_kernel.baselines.rival import Baseline, require_variation, training_rows, warn_of
+from bayes_kernel.errors import DataError, Doubt, SettingError, UnusedInputWarning
 from bayes_kernel.inputs.paths import Paths
 from bayes_kernel.inputs.simulation import Outlook, simulate
 from bayes_kernel.predictive import Predictive

@@ -20,6 +20,7 @@ from bayes_kernel.evaluation.studies.study import Run, Study
 from bayes_kernel.evaluation.studies.sweeps import sweep
 from bayes_kernel.evaluation.trading import checked_cost
 from bayes_kernel.series.cointegration_summary import cointegration_summary
+from bayes_kernel.series.rows import only
 from bayes_kernel.spec.data import read
 from bayes_kernel.spec.schema import (
     BacktestProtocol,
@@ -84,6 +85,10 @@ def _named(name: str, step: Step) -> Iterator[None]:
 
 def _run(model: Model, sample: Sample) -> Run:
     series, exog, protocol = sample.series, sample.columns(model.exog), model.protocol
+    if model.exog is None and not model.forecaster._lags_exog:
+        # The case's columns are on offer to every model, and this one takes only those it names.
+        claims = model.forecaster._claims
+        exog = only(exog, (*claims.observed, *claims.scheduled))
     if isinstance(protocol, ForecastProtocol):
         fitted = clone(model.forecaster).fit(sample.target, exog, window=protocol.window)
         table = fitted.forecast(protocol.horizon, protocol.levels)

@@ -11,9 +11,8 @@ from statsmodels.tsa.forecasting.theta import ThetaModel
 
 import bayes_kernel as bk
 from bayes_kernel.baselines import ETS, SeasonalNaive, Theta, default_rivals
-from bayes_kernel.baselines.rival import UnusedInputWarning
 from bayes_kernel.baselines.seasonal import _ets
-from bayes_kernel.errors import DataError, SettingError
+from bayes_kernel.errors import DataError, SettingError, UnusedInputWarning
 from bayes_kernel.evaluation import check_look_ahead
 
 

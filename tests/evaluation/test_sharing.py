@@ -5,7 +5,7 @@ from sklearn.base import clone
 
 import bayes_kernel as bk
 from bayes_kernel.baselines import AR, HAR, Blend, RandomWalk, default_rivals
-from bayes_kernel.baselines.rival import UnusedInputWarning
+from bayes_kernel.errors import UnusedInputWarning
 from bayes_kernel.evaluation import Comparison, backtest, backtest_folds, compare
 from bayes_kernel.report.pages.comparison import score_table
 

@@ -38,6 +38,10 @@ class Recorded(BaseForecaster):
         return self.model._claims
 
     @property
+    def _lags_exog(self) -> bool:
+        return self.model._lags_exog
+
+    @property
     def _seen_until(self) -> Any:
         return self.fitted_._seen_until
 

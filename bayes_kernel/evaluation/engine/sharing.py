@@ -2,9 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Protocol, TypeVar, runtime_checkable
-
-import numpy as np
+from typing import TypeVar
 
 from bayes_kernel.evaluation.engine.recording import Recorded
 from bayes_kernel.inputs import Lags
@@ -12,12 +10,6 @@ from bayes_kernel.protocol import BaseForecaster
 from bayes_kernel.series.history import History
 
 Key = TypeVar("Key", bound=Hashable)
-
-
-@runtime_checkable
-class _Rival(Protocol):
-    @property
-    def _lags_exog(self) -> bool: ...
 
 
 def shared_out(
@@ -33,7 +25,7 @@ def shared_out(
     shared = dict(histories)
     for key, model in models.items():
         if (exog := histories[key].exog) is not None:
-            withheld = used if not takes_lags(model) else () if _asks_for_lags(model) else named
+            withheld = used if not model._lags_exog else () if _asks_for_lags(model) else named
             kept = [name for name in exog if str(name) not in withheld]
             shared[key] = replace(shared[key], exog=exog[kept] if kept else None)
     return shared
@@ -41,17 +33,8 @@ def shared_out(
 
 def used_columns(model: BaseForecaster, history: History) -> tuple[str, ...]:
     """The other series that the model forecasts from."""
-    lagged = history.exog if history.exog is not None and takes_lags(model) else ()
+    lagged = history.exog if history.exog is not None and model._lags_exog else ()
     return tuple(dict.fromkeys((*map(str, lagged), *_named(model))))
-
-
-def takes_lags(model: BaseForecaster) -> bool:
-    """Whether it can use a column that it does not name. A user's own model is taken to."""
-    model = _unwrapped(model)
-    if isinstance(model, _Rival):
-        return model._lags_exog
-    lags = model.get_params(deep=False).get("exog_lags")
-    return lags is None or bool(np.any(lags))
 
 
 def _asks_for_lags(model: BaseForecaster) -> bool:

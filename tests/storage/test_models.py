@@ -38,6 +38,7 @@ EXPECTED_2 = json.loads((make_format_2.FOLDER / "predictions.json").read_text())
 EXPECTED = json.loads((FOLDER / "predictions.json").read_text())
 # Bases, and the adapters that a backtest puts round a model.
 NEVER_SAVED = {"BaseForecaster", "FixedRival", "KernelRegressor", "Rival", "Wrapper"}
+NEVER_SAVED |= {"KeepsArguments"}
 NEVER_SAVED |= {"OfShocks", "Recipe", "Recorded", "Refitted", "KeepsSolutions"}
 NEVER_SAVED |= {"InAdvance", "MeasuredRival", "NoiseRecipe", "SimulatedRival", "Witness"}
 NEVER_SAVED |= {"SmoothingRival", "Baseline"}

@@ -193,6 +193,15 @@ def test_a_hole_does_not_hide_the_market():
     assert "XNYS" in future(days[(days < "2018-10-01") | (days > "2018-12-19")], 1).market
 
 
+def test_stray_days_do_not_hide_the_market_but_other_holidays_do():
+    days = pd.bdate_range("2021", "2023-12-31")
+    days = days.difference(pd.DatetimeIndex(holidays.financial_holidays("XECB", years=days.year)))
+    strays = np.random.default_rng(0).choice(len(days), 9, replace=False)
+    assert "XECB" in future(days.delete(strays), 1).market
+    national = days.strftime("%m-%d").isin(["06-01", "10-20", "12-12"])
+    assert future(days[~national], 1).market is None
+
+
 def test_a_holiday_on_which_the_series_trades_is_not_skipped():
     days = bk.datasets.sp500().index.union(pd.to_datetime(["2016-01-18", "2017-01-16"]))
     later = future_dates(days[days < "2018"], 40)

@@ -21,6 +21,8 @@ class Future:
 
 def future(index: pd.Index, count: int, calendar: str = "auto") -> Future:
     """The next `count` labels. `calendar` is a market's code, "auto" or "none"."""
+    if not count:
+        return Future(index[:0])
     if isinstance(index, pd.PeriodIndex) and _usual_step(index.to_timestamp()) <= _DAY:
         found = future(pd.DatetimeIndex(index.to_timestamp(), freq=None), count, calendar)
         return Future(found.dates.to_period(index.freq).rename(index.name), found.market)

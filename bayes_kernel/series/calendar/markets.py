@@ -22,6 +22,8 @@ _OR = " or "
 _FEWEST_HOLIDAYS, _SHARE_KEPT = 3, 0.8
 # Its holidays must also be this share of all the days that the series lacks.
 _SHARE_EXPLAINED = 0.75
+# Less will do if the rest are a vendor's strays, or the eves on which any market may shut.
+_SHARE_WITH_STRAYS, _EVES = 0.5, {1224, 1231}
 # A market is out if the series lacks less than this share of its holidays in the last whole year.
 _SHARE_IN_A_YEAR = 0.5
 # A market with no more than this many further mistakes may yet be the right one.
@@ -98,7 +100,7 @@ def markets_of(index: pd.DatetimeIndex, calendar: str) -> Markets:
         return Markets()
     closed = {name: _all_shut((name,), every) for name in _likely(every, absent)}
     mistakes = {name: np.count_nonzero(days != absent) for name, days in closed.items()}
-    fitting = [name for name, days in closed.items() if _fits(days, absent)]
+    fitting = [name for name, days in closed.items() if _fits(every, days, absent)]
     if not fitting:
         return Markets()
     fewest = min(mistakes[name] for name in fitting)
@@ -128,9 +130,15 @@ def _likely(days: np.ndarray, absent: np.ndarray) -> list[str]:
     return [codes()[at] for at in np.flatnonzero(kept >= _SHARE_IN_A_YEAR * closed)]
 
 
-def _fits(closed: np.ndarray, absent: np.ndarray) -> bool:
+def _fits(days: np.ndarray, closed: np.ndarray, absent: np.ndarray) -> bool:
     n_closed, n_absent, n_both = map(np.count_nonzero, (closed, absent, closed & absent))
-    return n_both >= max(_SHARE_KEPT * n_closed, _SHARE_EXPLAINED * n_absent, _FEWEST_HOLIDAYS)
+    if n_both < max(_SHARE_KEPT * n_closed, _SHARE_WITH_STRAYS * n_absent, _FEWEST_HOLIDAYS):
+        return False
+    if n_both >= _SHARE_EXPLAINED * n_absent:
+        return True
+    # Other days that are absent every year are the holidays of some other market.
+    long_enough = days[-1] - days[0] > np.timedelta64(365 * _YEARS_SEEN - 100, "D")
+    return long_enough and set(_yearly_closures(days, absent & ~closed)) <= _EVES
 
 
 def _all_shut(

@@ -9,6 +9,8 @@ import pandas as pd
 
 _FIRST, _LAST = np.datetime64("1678"), np.datetime64("2200")
 _SECONDS_IN, _SERIAL_ZERO = (3600, 60, 1), np.datetime64("1899-12-30")
+# A reading gives way to a less likely one whose steps are this many times as even.
+_ROUGHER = 5
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Numerals:
 
 
 def as_dates(index: pd.Index) -> Numerals | None:
-    """The dates that rising numbers spell. Of several readings, the one with the evenest steps."""
+    """The dates that rising numbers spell. Of several readings, the likeliest that is even."""
     if len(index) < 2 or not pd.api.types.is_numeric_dtype(index):
         return None
     numbers, scale = _whole(index.to_numpy())
@@ -48,7 +50,8 @@ def as_dates(index: pd.Index) -> Numerals | None:
             readings.append((dates, spelling))
     if not readings:
         return None
-    dates, spelling = min(readings, key=lambda reading: _roughness(reading[0]))
+    rough = np.array([_roughness(dates) for dates, _ in readings])
+    dates, spelling = readings[np.argmax(rough <= _ROUGHER * rough.min())]
     return Numerals(pd.DatetimeIndex(dates), spelling, scale)
 
 
@@ -63,9 +66,9 @@ def _whole(numbers: np.ndarray) -> tuple[np.ndarray, int]:
     return np.array([], np.int64), 1
 
 
-def _roughness(dates: np.ndarray) -> int:
+def _roughness(dates: np.ndarray) -> float:
     steps = np.diff(dates).astype(float)
-    return round(steps.max() / max(np.median(steps), 1))
+    return steps.max() / max(np.median(steps), 1)
 
 
 def _read_part(base: int, unit: str, size: int, numbers: np.ndarray) -> np.ndarray:

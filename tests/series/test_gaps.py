@@ -34,6 +34,7 @@ WHOLE = {
     "New Year in Taiwan": (sessions("XTAI", "2022-10", "2023-09"), 10),
     "every day": (DAYS, 4),
     "Tuesdays and Thursdays": (DAYS[DAYS.day_of_week.isin([1, 3])], 4),
+    "two trading days a week": (SP500[SP500.day_of_week.isin([1, 3])], 4),
     "weeks": (pd.date_range("2015", "2018", freq="W-FRI"), 1),
     "weeks in Shanghai": (sessions("XSHG", "2017", "2021").to_period("W").unique(), 2),
     "the 1st and the 15th": (DAYS[DAYS.day.isin([1, 15])], 1),

@@ -53,7 +53,7 @@ PATTERNS = {
     "first weekdays": every("BMS"),
     "third weekdays": every("BMS") + 2 * pd.offsets.BDay(),
     "third Fridays": every("WOM-3FRI"),
-    "last Thursdays": every("LWOM-THU"),
+    "last Thursdays": every(pd.offsets.LastWeekOfMonth(weekday=3)),
     "first and third Mondays": every("WOM-1MON").union(every("WOM-3MON")),
     "quarterly expiries": every("WOM-3WED", "1990")[2::3],
     "half years": every("6ME", "1980-06"),

@@ -47,7 +47,7 @@ def following(recent: pd.DatetimeIndex, count: int, markets: Markets) -> pd.Date
     else:
         # On the weekdays that the series has used, at its mean pace.
         weekdays = np.bincount(weekday_of(days), minlength=7) > 0
-        ranks = paced(np.busday_count(days[0], days, weekdays), count).round().astype(int)
+        ranks = paced(np.busday_count(days[0], days, weekdays.tolist()), count).round().astype(int)
         later = trading_days(dates[-1], ranks[-1], weekdays, markets)[ranks - 1]
     later += (local - dates).value_counts(sort=False).idxmax()
     return later.tz_localize(recent.tz, np.ones(count, bool), nonexistent="shift_forward")
@@ -69,7 +69,7 @@ def _weekdays(days: np.ndarray) -> np.ndarray:
 
 def _are_daily(days: np.ndarray, weekdays: np.ndarray) -> bool:
     """Whether the rows fill most days of the week but for holidays, which needs no search."""
-    absent = np.busday_count(days[0], days[-1], weekdays) - (len(days) - 1)
+    absent = np.busday_count(days[0], days[-1], weekdays.tolist()) - (len(days) - 1)
     return weekdays.sum() >= 5 and absent <= _HOLIDAYS * len(days) + (len(days) > 2)
 
 

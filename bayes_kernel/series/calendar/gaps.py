@@ -5,7 +5,12 @@ import pandas as pd
 
 from bayes_kernel.series.calendar import numerals
 from bayes_kernel.series.calendar.closures import recorded, year_of
-from bayes_kernel.series.calendar.markets import is_closure, named_markets, trading_weekdays
+from bayes_kernel.series.calendar.markets import (
+    is_closure,
+    named_markets,
+    trading_weekdays,
+    weekday_of,
+)
 from bayes_kernel.series.calendar.patterns import pattern_of
 from bayes_kernel.series.labels import are_row_numbers, is_dated
 from bayes_kernel.series.transforms import date_text
@@ -14,7 +19,7 @@ from bayes_kernel.series.transforms import date_text
 _LONG, _HOUR, _WEEK, _YEAR = 1.5, 1 / 24, 7, 365.25
 # Holidays add this much to a weekend in any market, and no market's last longer than the second.
 _SHORT_CLOSURE, _LONGEST_CLOSURE = 4, 21
-_STEPS_IN_A_PAUSE = 6
+_STEPS_IN_A_PAUSE, _ANY_DAY = 6, np.ones(7, bool)
 # A step is odd if it is this far from the usual one, and does not come back every day or week.
 _ODD = 0.25
 # Steps are uneven if this share of all of them are odd, or most of a run.
@@ -108,15 +113,21 @@ def _absent_days(times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     at = np.flatnonzero(gaps > max(_LONG * long, min(3 * long, long + _SHORT_CLOSURE)))
     at = at[~_recurs(times, at, _YEAR, slack=25, least=0.7)]
     at = at[~_recurs(times, at, _YEAR / 12, slack=4, least=0.7)]
-    # Weekly rows leave four weekdays between them, and a calendar may be a day out.
-    return at if long > _WEEK else _not_closures(times, at, spare=max(long - 3, 1))
+    if long > _WEEK or not len(at):
+        return at
+    if long == _WEEK:
+        # Weekly rows leave four weekdays between them.
+        return _not_closures(times, at, spare=4)
+    weekdays = trading_weekdays(_days(times))
+    # A market's calendar may be a day out.
+    return _not_closures(times, at, spare=int(weekdays.sum() > 3), weekdays=weekdays)
 
 
 def _absent_bars(times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     days = _days(times)
     nights = np.flatnonzero(days[1:] > days[:-1])
     weekdays = trading_weekdays(days[np.append(0, nights + 1)])
-    at = nights[np.busday_count(days[nights] + 1, days[nights + 1], weekdays) > 1]
+    at = nights[np.busday_count(days[nights] + 1, days[nights + 1], weekdays.tolist()) > 1]
     pauses = gaps > max(_STEPS_IN_A_PAUSE * _quantile(gaps, 0.75), _HOUR) * 1.01
     if 2 * pauses[nights].sum() >= len(nights) or np.sum(gaps[nights] > 0.5) > len(nights) / 2:
         pauses[nights] = False
@@ -130,14 +141,16 @@ def _absent_bars(times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     return np.union1d(within, _not_closures(times, at, spare=0))
 
 
-def _not_closures(times: np.ndarray, at: np.ndarray, spare: float) -> np.ndarray:
-    """Without the gaps in which some market was shut on all weekdays but `spare`."""
+def _not_closures(
+    times: np.ndarray, at: np.ndarray, spare: int, weekdays: np.ndarray = _ANY_DAY
+) -> np.ndarray:
+    """Without the gaps in which some market was shut on all of these weekdays but `spare`."""
 
     days, kept = _days(times), np.ones(len(at), bool)
     for number, row in enumerate(at):
         if days[row + 1] <= days[row] + _LONGEST_CLOSURE:
             between = np.arange(days[row] + 1, days[row + 1])
-            between = between[np.is_busday(between)]
+            between = between[np.is_busday(between) & weekdays[weekday_of(between)]]
             kept[number] = len(between) < 2 or not is_closure(between, spare, days)
     return at[kept]
 
@@ -163,7 +176,8 @@ def _keep_a_pattern(times: np.ndarray) -> bool:
     """Whether the first days and the last keep one, at the same pace."""
     days = np.unique(_days(times)).view(np.int64)
     ends = days[: 2 * _RUN], days[-2 * _RUN :]
-    return max(map(np.ptp, ends)) < _LONG * min(map(np.ptp, ends)) and all(
+    spans = sorted(int(end[-1] - end[0]) for end in ends)
+    return spans[1] < _LONG * spans[0] and all(
         (pattern := pattern_of(end)) and pattern.wrong <= _SHARE_WRONG * len(end) for end in ends
     )
 

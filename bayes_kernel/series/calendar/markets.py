@@ -113,7 +113,7 @@ def markets_of(index: pd.DatetimeIndex, calendar: str) -> Markets:
     )
 
 
-def is_closure(days: np.ndarray, spare: float, traded: np.ndarray) -> bool:
+def is_closure(days: np.ndarray, spare: int, traded: np.ndarray) -> bool:
     """Whether all the days but `spare` are holidays of a market that the series may belong to."""
     owners, holidays = _of_every_market_in(_years(days))
     shut, ignored = (np.bincount(owners, _among(holidays, dates)) for dates in (days, traded))
@@ -156,7 +156,8 @@ def _all_shut(
 def _holidays_among(markets: tuple[str, ...], days: np.ndarray) -> list[tuple[int, str]]:
     """The position and the name of each day on which all the markets are shut."""
     names = {day: name for year in _years(days) for day, name in named(markets[0], year).items()}
-    return [(at, names[days.view(np.int64)[at]]) for at in np.flatnonzero(_all_shut(markets, days))]
+    shut = np.flatnonzero(_all_shut(markets, days)).tolist()
+    return [(at, names[days.view(np.int64)[at]]) for at in shut]
 
 
 def _yearly_closures(every: np.ndarray, absent: np.ndarray) -> tuple[int, ...]:

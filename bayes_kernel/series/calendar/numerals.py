@@ -73,7 +73,7 @@ def _roughness(dates: np.ndarray) -> float:
 
 def _read_part(base: int, unit: str, size: int, numbers: np.ndarray) -> np.ndarray:
     years, parts = np.divmod(numbers, base)
-    starts = (years - 1970).astype("M8[Y]") + (parts - 1) * np.timedelta64(size, unit)
+    starts = (years - 1970).astype("M8[Y]") + (size * (parts - 1)).astype(f"m8[{unit}]")
     return starts.astype("M8[s]")
 
 

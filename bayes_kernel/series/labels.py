@@ -116,7 +116,9 @@ def may_be_row_numbers(index: pd.Index) -> bool:
 
 
 def _are_times(numbers: np.ndarray) -> bool:
-    """Years, months such as 202401, days such as 20240131, or Unix times."""
+    """Years, quarters such as 20241, months such as 202401, days such as 20240131, or Unix times."""
+    if len(numbers) > 4 and _are_years(numbers // 10) and np.isin(numbers % 10, range(1, 5)).all():
+        return True
     for months in (numbers, numbers // 100):
         if _are_years(months // 100) and np.isin(months % 100, range(1, 13)).all():
             return True

@@ -97,6 +97,11 @@ def test_labels_that_begin_with_the_day_are_not_sorted_as_numbers():
     assert list(history(CLOSE.set_axis(labels)[::-1]).levels.items()) == list(CLOSE.items())
 
 
+def test_numbered_quarters_are_times_and_not_row_numbers():
+    sales = pd.Series(np.arange(1.0, 7), [20163, 20164, 20171, 20172, 20173, 20174])
+    assert history(sales[::-1]).levels.equals(sales)
+
+
 def test_a_masked_value_is_a_missing_one():
     absent = np.arange(len(CLOSE)) == 40
     masked = np.ma.masked_array(np.where(absent, -999, CLOSE), absent)

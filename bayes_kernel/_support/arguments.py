@@ -1,7 +1,7 @@
 """A fitted model answers by the arguments of its fit, until the next fit."""
 
 from collections.abc import Callable, Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from functools import wraps
 from typing import Any, Self, TypeVar, cast
 
@@ -52,6 +52,15 @@ def as_fitted(method: Method) -> Method:
             own.update(latest)
 
     return cast(Method, call)
+
+
+def fitted_view(model: Any) -> Any:
+    """For code that reads a model's arguments: the model, or a shallow copy with its fit's."""
+    if not (isinstance(model, KeepsArguments) and model._superseded):
+        return model
+    view = copy(model)
+    view.__dict__.update(view.__dict__.pop("_superseded"))
+    return view
 
 
 def settle(model: BaseEstimator) -> None:

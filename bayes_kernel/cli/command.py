@@ -56,11 +56,10 @@ def _status_of(work: Callable[[], Status], terminal: Terminal) -> int:
     try:
         with terminal.in_charge():
             return work().value
-    except (Exception, KeyboardInterrupt) as error:
-        # Compiled code may turn an interrupt into an error of its own.
-        if terminal.interrupted or isinstance(error, KeyboardInterrupt):
-            terminal.tell("Interrupted.")
-            return Status.INTERRUPTED.value
+    except KeyboardInterrupt:
+        terminal.tell("Interrupted.")
+        return Status.INTERRUPTED.value
+    except Exception as error:
         if isinstance(error, MemoryError):
             terminal.error("Out of memory. Train on fewer rows with window=1000, or pass rank=256.")
         elif isinstance(error, BayesKernelError):

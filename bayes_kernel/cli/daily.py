@@ -125,8 +125,8 @@ def _show(table: "pd.DataFrame", model: "BaseForecaster", terminal: Terminal) ->
     levels = model.history_.levels
     last = f"{text.price(levels.iloc[-1])} on {text.cell(levels.index[-1])}"
     terminal.say(f"Risk of {text.name_of(levels)}, from {last}.", "")
-    terminal.show(forecast_table(some_steps(table), model.transform, table, ""))
-    terminal.explain("", risk_caption(model.transform))
+    terminal.show(forecast_table(some_steps(table), model.history_.transform, table, ""))
+    terminal.explain("", risk_caption(model.history_.transform))
 
 
 def _changes(before: "pd.Series", after: "pd.Series") -> str:

@@ -3,16 +3,15 @@
 import logging
 import os
 import shutil
-import signal
 import sys
 import textwrap
-import threading
 import time
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, TextIO
 
+from bayes_kernel._support.interrupts import interruptible
 from bayes_kernel._support.printable import printable
 from bayes_kernel._support.progress import bar
 from bayes_kernel.cli.messages import with_flags
@@ -30,7 +29,6 @@ class Terminal:
     def __init__(self, options: Collection[str] = ()) -> None:
         self.options = options
         self.warnings: list[tuple[str, str]] = []
-        self.interrupted = False
         self._started = time.monotonic()
 
     @property
@@ -76,10 +74,8 @@ class Terminal:
     def step(self, doing: str) -> Iterator[None]:
         """Announce a part of the work. An interrupt that a library swallowed surfaces after it."""
         self.tell(f"[{time.monotonic() - self._started:3.0f} s] {doing}")
-        with bar("Working"):
+        with bar("Working"), interruptible():
             yield
-        if self.interrupted:
-            raise KeyboardInterrupt
 
     @contextmanager
     def in_charge(self) -> Iterator[None]:
@@ -87,7 +83,7 @@ class Terminal:
         before = logging.root.manager.disable
         logging.disable()
         try:
-            with warnings.catch_warnings(), self._watching_interrupts():
+            with warnings.catch_warnings(), interruptible():
                 warnings.simplefilter("ignore")
                 warnings.simplefilter("always", BayesKernelWarning)
                 warnings.showwarning = self._warned
@@ -100,23 +96,6 @@ class Terminal:
         if issubclass(category, BayesKernelWarning) and note not in self.notes:
             self.warnings.append((category.__name__, note))
             self.tell(f"Note: {note}")
-
-    @contextmanager
-    def _watching_interrupts(self) -> Iterator[None]:
-        usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if not usual or threading.current_thread() is not threading.main_thread():
-            yield
-            return
-
-        def interrupt(*_: Any) -> None:
-            self.interrupted = True
-            raise KeyboardInterrupt
-
-        signal.signal(signal.SIGINT, interrupt)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _write(text: str, stream: TextIO) -> None:

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel._support.arguments import fitted_view
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import SettingError
 from bayes_kernel.estimators._core.base import KernelRegressor
 from bayes_kernel.estimators._core.inputs import checked_inputs
+from bayes_kernel.estimators._core.times import counted_times
 from bayes_kernel.estimators.two_stage import TwoStageLSSVR
 from bayes_kernel.forecaster import Forecaster
 from bayes_kernel.innovations.laws import Laws
@@ -69,7 +71,7 @@ class Analysis:
         if not hasattr(model, "fit"):
             raise SettingError(f"A fitted model is needed here, not this {type(model).__name__}.")
         check_is_fitted(model)
-        self.model = model
+        self.model = fitted_view(model)
         self._horizon = None if horizon is None else checked_horizon(horizon)
         self._X = X
 
@@ -190,7 +192,7 @@ class Analysis:
     def inputs(self) -> pd.DataFrame:
         """The training inputs, in the user's units."""
         if self._X is not None:
-            return pd.DataFrame(self._X)
+            return pd.DataFrame(counted_times(self._X, vars(self.model).get("time_units_", []))[0])
         if isinstance(self.model, Forecaster):
             return self._training[0]
         if not isinstance(self.model, KernelRegressor | TwoStageLSSVR):

@@ -63,7 +63,7 @@ def trading_days(
 
 
 def _weekdays(days: np.ndarray) -> np.ndarray:
-    unbroken = len(days) > 10 and days[-1] == days[0] + len(days) - 1
+    unbroken = len(days) > 10 and days[-1] - days[0] == np.timedelta64(len(days) - 1, "D")
     return np.ones(7, bool) if unbroken else trading_weekdays(days)
 
 

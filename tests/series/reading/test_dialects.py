@@ -73,7 +73,7 @@ def test_random_tables_read_back_equal(saved, name, seed):
     if "seconds" in name and (len(frame) < 3 or frame.index.year.isin(range(1966, 1974)).any()):
         # Near 1970 the counts are too short to tell from other numbers.
         frame = frame.reindex(frame.index.append(frame.index[-1:] + pd.Timedelta(days=1))).ffill()
-        frame.index += pd.Timedelta(days=5000)
+        frame.index = (frame.index + pd.Timedelta(days=5000)).as_unit("us")
     read = read_series(saved(WRITERS[name](frame)))
     read = read.set_axis(frame.columns, axis=1) if "no header" in name else read[frame.columns]
     pd.testing.assert_frame_equal(read, frame, check_names=False, check_freq=False)

@@ -40,6 +40,7 @@ class BaseForecaster(KeepsArguments):
     transform: str
     history_: History
     _kept_window: int | None = None
+    _fitted_to: tuple[Any, int | None] | None = None  # the last date and the window of `fit`
     input_doubts_: tuple[str, ...] = ()
 
     def fit(
@@ -85,6 +86,7 @@ class BaseForecaster(KeepsArguments):
         _warn_of_series(history, _first_trained(history, window))
         self._fit(history, window)
         self.history_, self._kept_window = history, window
+        self._fitted_to = history.levels.index[-1], window
         settle(self)
         return self
 
@@ -340,9 +342,15 @@ class BaseForecaster(KeepsArguments):
         return bool((abs(new - old) > 1e-6 * np.nanmax(abs(old), axis=0)).any())
 
     def _refit_on(self, history: History) -> None:
-        """On the dates that it has, so that the new rows do not reach the hyperparameters."""
-        known = history.head(history.levels.index.searchsorted(self.history_.levels.index[-1]) + 1)
-        self._fit(known, self._kept_window)
+        """Repeat the fit and its latest update on these values of the same dates."""
+        dates, last = history.levels.index, self.history_.levels.index[-1]
+        end, window = self._fitted_to or (last, self._kept_window)
+        if end not in self.history_.levels.index:
+            end = last
+        first, known = (history.head(dates.searchsorted(date) + 1) for date in (end, last))
+        self._fit(first, window)
+        self.history_ = first
+        self._update(known, self._kept_window)
         self.history_ = known
 
     def _fit(self, history: History, window: int | None) -> None:

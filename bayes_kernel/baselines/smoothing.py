@@ -139,6 +139,9 @@ class SmoothingRival(Baseline):
         levels = history.levels.to_numpy()
         return np.log(levels) if self.transform == "log_return" else levels
 
+    def _view(self, history: History) -> Array:
+        return self._levels(history)
+
     def _anchor(self, history: History) -> int:
         """The position of the last training row, or −1 if it is absent or a value was revised."""
         row = int(history.levels.index.get_indexer(self.last_row_.index)[0])

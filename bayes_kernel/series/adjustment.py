@@ -17,27 +17,42 @@ _FEW = 5
 _APART = 0.1
 # Of a value: what single precision and a vendor's arithmetic may cost.
 _PRECISION, _MOST_DECIMALS = 1e-5, 6
-_BY_CHANCE = 0.1
+_BY_CHANCE, _SPLIT = 0.1, np.log(1.2)
 
 
 def adjustment(new: pd.Series, old: pd.Series) -> float | None:
     """The ratio of new values to old where the overlap begins, or None if it has no one ratio.
 
-    The later half may differ: it holds the rows after a split that the vendor adjusted for late.
+    Later rows may differ: they follow a split or a dividend that the vendor adjusted for late.
     """
     given, known = _overlap(new, old)
-    given, known = (values[: max((len(values) + 1) // 2, 2)] for values in (given, known))
+    places = _rounding(new), max(_rounding(new), _rounding(old))
+    half = max((len(given) + 1) // 2, 2)
+    ratio = _one_ratio(given[:half], known[:half], *places)
+    # A short run before the unchanged rows counts if it mends a jump there.
+    run = int(np.argmax(np.isclose(given, known, _PRECISION, 0))) if len(given) else 0
+    if ratio in (None, 1.0) and (early := _one_ratio(given[:run], known[:run], *places)):
+        mends = abs(given[run] - given[run - 1]) < abs(known[run] - known[run - 1])
+        return early if mends and (run > 2 or abs(np.log(early)) > _SPLIT) else ratio
+    return ratio
+
+
+def _one_ratio(given: Array, known: Array, new_place: float, old_place: float) -> float | None:
     # Repeated values that were corrected would pass for one ratio.
     if len(np.unique(known[known != 0])) < 2:
         return None
     ratio = float(np.median(given[known != 0] / known[known != 0]))
-    slack = (_rounding(new) + abs(ratio) * _rounding(old)) / 2 + _PRECISION * abs(given)
-    if np.mean(abs(given - known) <= slack) > 0.5:
-        return 1.0
-    # A few coarsely rounded revisions may be in one ratio by chance.
-    chance = np.median(slack) / np.median(abs(given - known))
-    fits = np.mean(abs(given - ratio * known) <= slack) > 0.5
-    return ratio if fits and ratio > 0 and chance ** (len(given) - 1) < _BY_CHANCE else None
+    rounding = (new_place + abs(ratio) * old_place) / 2 + _PRECISION * abs(given)
+    # Many rows show their ratio through errors of any kind that are small beside their changes.
+    noise = _APART * np.mean(abs(np.diff(given))) * (len(given) > _FEW)
+    for slack in (rounding, rounding + noise):
+        if np.mean(abs(given - known) <= slack) > 0.5:
+            return 1.0
+        # A few coarsely rounded revisions may be in one ratio by chance.
+        chance = (np.median(slack) / np.median(abs(given - known))) ** (len(given) - 1)
+        if ratio > 0 and chance < _BY_CHANCE and np.mean(abs(given - ratio * known) <= slack) > 0.5:
+            return ratio
+    return None
 
 
 def mostly_differs(new: pd.Series, old: pd.Series, ratio: float) -> bool:
@@ -103,5 +118,5 @@ def _overlap(new: pd.Series, old: pd.Series) -> tuple[Array, Array]:
 def _rounding(column: pd.Series) -> float:
     """The last decimal place that the newest values are written to, or 0 if they have many."""
     values = column.dropna().to_numpy()[-50:]
-    places = (d for d in range(_MOST_DECIMALS + 1) if np.allclose(values, values.round(d), 1e-9, 0))
+    places = (d for d in range(_MOST_DECIMALS + 1) if np.allclose(values, values.round(d), 2e-7, 0))
     return next((10.0**-place for place in places), 0.0)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import pandas as pd
@@ -113,8 +113,9 @@ class History:
 
     def observed(self, name: str) -> pd.Series | None:
         """A claimed column, if it was given."""
-        parts = (part for part in (self.bars, self.measures) if part is not None)
-        return next((part[name] for part in parts if name in part), None)
+        tables = (part for part in (self.bars, self.measures) if part is not None)
+        columns = [table[name] for table in tables if name in table]
+        return reduce(pd.Series.fillna, columns) if columns else None
 
     def next_dates(self, count: int) -> pd.Index:
         index = self.levels.index

@@ -4,6 +4,7 @@ import datetime
 import re
 import warnings
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bayes_kernel.series.transforms import date_text
 
 _ISO_DATE = re.compile(r"\s*\d{4}-\d\d")
 _OFFSET = r"(?<=\d)\s*(?:Z|[+-]\d\d:?\d\d)$"
+_PERIODS, _RECENT = {"D": 1, "W": 7, "M": 30.4, "Q": 91.3, "Y": 365.25}, 260
 _YEARS = (1500, 2200)
 # No table has this many rows, so larger labels are Unix times.
 _MOST_ROWS = 100_000_000
@@ -116,7 +118,7 @@ def may_be_row_numbers(index: pd.Index) -> bool:
 
 
 def _are_times(numbers: np.ndarray) -> bool:
-    """Years, quarters such as 20241, months such as 202401, days such as 20240131, or Unix times."""
+    """Years; quarters, months or days such as 20241, 202401 and 20240131; or Unix times."""
     if len(numbers) > 4 and _are_years(numbers // 10) and np.isin(numbers % 10, range(1, 5)).all():
         return True
     for months in (numbers, numbers // 100):
@@ -157,15 +159,31 @@ def in_kind_of(index: pd.Index, model: pd.Index) -> pd.Index | None:
     # The last row may be a live one.
     whole = model[: max(len(model) - 1, 1)]
     if isinstance(index, pd.PeriodIndex):
-        days = whole.tz_localize(None)
-        periods = days.to_period(index.freq)
-        sides = [h for h in "SE" if (periods.to_timestamp(how=h).normalize() == days).all()]
-        if not sides or periods.has_duplicates:
+        if (edge := _edge(whole, index.freq)) is None:
             return None
-        index = index.to_timestamp(how=sides[0]).normalize()
+        index = index.to_timestamp(how=edge).normalize()
+    elif len(whole) > 2 and (freq := period_of(whole)) in ("M", "Q", "Y"):
+        edge, own = _edge(whole, freq), _edge(index, freq)
+        if edge and own and edge != own:
+            index = on_the_clock(index).to_period(freq).to_timestamp(how=edge).normalize()
     if str(index.tz) != str(model.tz) and are_days(index) and are_days(whole):
         return midnights(index.tz_localize(None), model.tz)
     return in_zone_of(index, model) if calendar_kind(index) == calendar_kind(model) else None
+
+
+def period_of(dates: pd.DatetimeIndex) -> str | None:
+    """The day, week, month, quarter or year that the newest rows stand for, as pandas names it."""
+    steps = np.diff(on_the_clock(dates[-_RECENT:]).to_numpy("M8[s]")) / np.timedelta64(1, "D")
+    step = np.quantile(steps, 0.5, method="lower") if len(steps) else 1.0
+    return next((name for name, days in _PERIODS.items() if abs(step / days - 1) < 0.1), None)
+
+
+def _edge(dates: pd.DatetimeIndex, freq: Any) -> str | None:
+    """Whether each date is the first day of a period of its own ("S"), or the last ("E")."""
+    days = on_the_clock(dates)
+    periods = days.to_period(freq)
+    edges = (edge for edge in "SE" if (periods.to_timestamp(how=edge).normalize() == days).all())
+    return next(edges, None) if periods.is_unique else None
 
 
 def in_zone_of(index: pd.Index, model: pd.Index) -> pd.Index:

@@ -6,24 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import DataError
 from bayes_kernel.series import labels
 from bayes_kernel.series.adjustment import Ratios, adjustment, mostly_differs
 from bayes_kernel.series.alignment import as_known
 from bayes_kernel.series.bars import fields_of
-from bayes_kernel.series.calendar import days_a_step
 from bayes_kernel.series.claims import Claims
 from bayes_kernel.series.history import History
 from bayes_kernel.series.jumps import suspect_jumps
 from bayes_kernel.series.rows import Rows, together, without
-from bayes_kernel.series.transforms import date_text
+from bayes_kernel.series.transforms import date_text, holds_changes
 
 # Row numbers continue a history if they follow it within this many of its longest steps.
 _LONGEST_PAUSE = 2
 # In usual steps: a gap with room for a row.
 _ROOMY = 1.5
-# In days: rows this far apart are matched by their day, whatever their time of day.
-_WHOLE_DAYS = 0.9
+# Rows are of another frequency if their steps are this many times longer or shorter.
+_OTHER_PACE = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +48,13 @@ def merged(
         if swap is False:
             labels.require_same_kind(new.levels.index, own, "The update")
         return _swapped(new, past, claims, _loss(new.levels.index, own, None, lasting))
-    matched = _matched_by_day(own, index)
+    matched = _matched_by_period(own, index)
     numbered = labels.are_row_numbers(index) or labels.are_row_numbers(own)
     if swap is None and (index[0] <= matched[0] or (numbered and not _follows(index, own))):
         return _swapped(new, past, claims, _loss(index, matched, None, lasting))
     old, levels = _rows_of(past, matched), new.levels.set_axis(index)
-    ratio = adjustment(levels, old.levels) or 1.0
+    returns = past.transform == "none" and holds_changes(old.levels)
+    ratio = 1.0 if returns else adjustment(levels, old.levels) or 1.0
     if (mismatch := _mismatch(levels, old.levels, ratio)) and swap is None:
         return _swapped(new, past, claims, _loss(index, matched, mismatch, lasting))
     if numbered and labels.are_default(index) and (mismatch or len(index) < len(own)):
@@ -63,7 +64,7 @@ def merged(
         )
     doubts = [f"{mismatch}. They are merged: check that they are this series."] * bool(mismatch)
     new = _beside(replace(new, doubts=(*new.doubts, *doubts)), index, old, past)
-    return _joined(new, old, ratio, past.transform, claims)
+    return _joined(new, old, ratio, past.transform, claims, lasting)
 
 
 def require_same_inputs(exog: pd.DataFrame | None, past: History) -> None:
@@ -118,27 +119,38 @@ def _mismatch(new: pd.Series, old: pd.Series, ratio: float) -> str | None:
     shared = index.isin(own)
     if mostly_differs(new, old, ratio):
         return f"Most new rows differ from the known ones, from {date_text(index[shared][0])} on"
+    if shared.all() or len(own) < 2:
+        return None
+    steps, new_steps = _steps(own), _steps(index)
+    low, usual, high = np.quantile(steps, [0.25, 0.5, 0.75])
+    paced = len(new_steps) > 1 and high < _ROOMY * low
+    if paced and max(usual / np.median(new_steps), new_steps.min() / usual) > _OTHER_PACE:
+        return f"The rows from {date_text(index[0])} on are of another frequency"
     between = index[~shared & (index > own[0]) & (index < own[-1])]
-    if len(between) > shared.sum():
-        steps = np.diff(own.asi8 if labels.is_dated(own) else own.to_numpy())
-        crowded = between[steps[own.searchsorted(between) - 1] < _ROOMY * np.median(steps)]
-        if len(crowded) > shared.sum():
-            return f"The new rows lie between the known ones, from {date_text(crowded[0])} on"
+    crowded = between[steps[own.searchsorted(between) - 1] < _ROOMY * usual]
+    if len(crowded) > shared.sum():
+        return f"The new rows lie between the known ones, from {date_text(crowded[0])} on"
     return None
+
+
+def _steps(index: pd.Index) -> Array:
+    if isinstance(index, pd.DatetimeIndex):
+        return np.asarray((index[1:] - index[:-1]).total_seconds())
+    return np.diff(index.asi8 if labels.is_dated(index) else index.to_numpy())
 
 
 def _follows(index: pd.Index, own: pd.Index) -> bool:
     return len(own) > 1 and 0 < index[0] - own[-1] <= _LONGEST_PAUSE * np.diff(own).max()
 
 
-def _matched_by_day(own: pd.Index, index: pd.Index) -> pd.Index:
-    """A daily row, such as a live quote, takes the label of the new row of the same day."""
-    if not isinstance(own, pd.DatetimeIndex) or days_a_step(own) < _WHOLE_DAYS:
+def _matched_by_period(own: pd.Index, index: pd.Index) -> pd.Index:
+    """A row such as a live quote takes the label of the new row of its day, week or month."""
+    if not isinstance(own, pd.DatetimeIndex) or (freq := labels.period_of(own)) is None:
         return own
-    days, new_days = (labels.on_the_clock(each).normalize() for each in (own, index))
-    if days.has_duplicates or new_days.has_duplicates:
+    periods, new_periods = (labels.on_the_clock(each).to_period(freq) for each in (own, index))
+    if periods.has_duplicates or new_periods.has_duplicates:
         return own
-    rows = new_days.get_indexer(days)
+    rows = new_periods.get_indexer(periods)
     return own if (index[rows] == own)[rows >= 0].all() else own.where(rows < 0, index[rows])
 
 
@@ -158,7 +170,11 @@ def _beside(new: Rows, index: pd.Index, old: Rows, past: History) -> Rows:
         bars = bars.rename(columns={names[field]: known[field] for field in names.keys() & known})
     inputs, schedule = new.inputs, new.schedule
     if inputs is not None:
-        inputs = inputs if given.dtype == index.dtype else _labelled_like(inputs, own)
+        inputs = (
+            inputs
+            if given.dtype == index.dtype and given.equals(index)
+            else _labelled_like(inputs, own)
+        )
         # One intraday row at midnight is not a whole day.
         by_row = old.inputs is not None and not labels.are_days(old.inputs.index)
         inputs = inputs if by_row and inputs.index.equals(index) else as_known(inputs, own)
@@ -173,10 +189,14 @@ def _labelled_like(table: pd.DataFrame, model: pd.Index) -> pd.DataFrame:
     return table.set_axis(index)
 
 
-def _joined(new: Rows, old: Rows, ratio: float, transform: str, claims: Claims) -> Merge:
+def _joined(
+    new: Rows, old: Rows, ratio: float, transform: str, claims: Claims, lasting: bool
+) -> Merge:
     last, own = new.levels.index[-1], old.levels.index
     ratios, rescaled = Ratios.of(new, old, ratio, claims), None
-    if ratios.any and last < own[-1] and not _jumps_after(old.levels, last, transform):
+    inside = ratios.any and last < own[-1]
+    mends = inside and _jumps_after(old.levels, last, transform)
+    if inside and lasting and not mends:
         doubt = (
             f"The rows up to {date_text(last)} are in one ratio to the history, which goes on. "
             "They are taken to be from before a re-adjustment, and the history keeps its units."
@@ -184,7 +204,7 @@ def _joined(new: Rows, old: Rows, ratio: float, transform: str, claims: Claims) 
         new = replace(ratios.applied(new, power=-1), doubts=(*new.doubts, doubt))
     elif ratios.any:
         rescaled = History._on(ratios.applied(old), transform, claims)
-        old = ratios.applied(old, until=last if last < own[-1] else None)
+        old = ratios.applied(old, until=last if mends else None)
     levels = new.levels.combine_first(old.levels).rename(old.levels.name).rename_axis(own.name)
     if isinstance(own, pd.DatetimeIndex) and own.freq is not None:
         even = pd.date_range(levels.index[0], levels.index[-1], freq=own.freq, name=own.name)

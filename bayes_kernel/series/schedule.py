@@ -8,6 +8,7 @@ from bayes_kernel.series.calendar import days_a_step
 
 # Steps of more days than this are weeks or longer, and from the second number on months.
 _DAILY, _MONTHLY, _MONTH = 1.5, 27, 30.44
+_FIRST_WORKING_DAY = 5  # of a month, at the latest
 # A column marks events if more than this share of it is one value.
 _USUAL_SHARE = 1 / 3
 
@@ -19,11 +20,12 @@ def opens_periods(levels: pd.Series) -> bool:
     step = days_a_step(levels.index)
     if not step > _DAILY or isinstance(levels.index, pd.PeriodIndex):
         return step > _DAILY
-    if step >= _MONTHLY:
-        return bool((levels.index.day == 1).all())
-    # A price that is dated Monday may well be Monday's own close.
-    closes = target_rank(str(levels.name)) in (0, 1, 2)
-    return bool((levels.index.day_of_week == 0).all()) and not closes
+    dates = levels.index
+    if step >= _MONTHLY and (dates.day == 1).all():
+        return True
+    # A price that is dated by the first working day may well be that day's own close.
+    first_days = dates.day <= _FIRST_WORKING_DAY if step >= _MONTHLY else dates.day_of_week == 0
+    return bool(first_days.all()) and target_rank(str(levels.name)) not in (0, 1, 2)
 
 
 def usual_value(column: pd.Series, dates: pd.Index) -> float:
@@ -50,8 +52,9 @@ def scheduled_on(
         own = column.set_axis(entries)[~entries.duplicated()].reindex(rows)
     own = own.reset_index(drop=True)
     if opening:
-        row = rows.searchsorted(entries, "right") - 1
-        inside = (row >= 0) & (entries < (rows + _period(dates))[row])
+        starts, ends = _periods(rows, days_a_step(dates))
+        row = starts.searchsorted(entries, "right") - 1
+        inside = (row >= 0) & (entries < ends[row])
     else:
         row = rows.searchsorted(entries)
         inside = (row > 0) & (row < len(rows))
@@ -82,8 +85,8 @@ def _on_one_clock(entries: pd.Index, rows: pd.Index) -> tuple[pd.Index, pd.Index
     return labels.on_the_clock(entries).normalize(), labels.on_the_clock(rows).normalize()
 
 
-def _period(dates: pd.Index) -> pd.DateOffset:
-    step = days_a_step(dates)
-    if step >= _MONTHLY and (labels.on_the_clock(dates).day == 1).all():
-        return pd.DateOffset(months=round(step / _MONTH))
-    return pd.DateOffset(days=round(step))
+def _periods(rows: pd.DatetimeIndex, step: float) -> tuple[pd.Index, pd.Index]:
+    if step < _MONTHLY or (rows.day > _FIRST_WORKING_DAY).any():
+        return rows, rows + pd.DateOffset(days=round(step))
+    starts = rows.to_period("M").to_timestamp()
+    return starts, starts + pd.DateOffset(months=round(step / _MONTH))

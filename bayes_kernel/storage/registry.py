@@ -29,7 +29,7 @@ class Declared:
 
 
 # What every model that has a history may hold beside it.
-_OF_A_FORECASTER = "window:_kept_window input_doubts superseded:_superseded"
+_OF_A_FORECASTER = "window:_kept_window fitted_to:_fitted_to input_doubts superseded:_superseded"
 _COLUMNS = "n_inputs:n_features_in_ input_names:feature_names_in_ time_units superseded:_superseded"
 _LSSVM = (
     f"{_COLUMNS} scaling problem point draws posterior:idata_ updated_problem:level1_problem_ "

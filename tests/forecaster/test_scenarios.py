@@ -113,6 +113,7 @@ def test_a_promotion_in_mid_month_lifts_that_month(dates):
         ("2024-04-01", "W-MON", "Close", 2),
         ("2024-04-05", "W-FRI", "Close", 1),
         ("2024-03-01", "BMS", "Close", 2),
+        ("2024-03-01", "BMS", "sales", 1),
     ],
 )
 @pytest.mark.parametrize(("usual", "event"), [(0, 1), (1, 0), (5, -2)])

@@ -159,12 +159,57 @@ def test_a_dividend_moves_only_the_adjusted_close():
     np.testing.assert_allclose(history.bars["High"], BARS["High"])
 
 
-@pytest.mark.parametrize("end", [N - 3, N + 5])
-def test_a_late_adjustment_removes_the_split_from_the_history(end):
+@pytest.mark.parametrize(("start", "end"), [(N - 21, N - 3), (N - 21, N + 5), (N - 5, N + 5)])
+def test_a_late_adjustment_removes_the_split_from_the_history(start, end):
     with pytest.warns(JumpWarning):
         model = walk(CLOSE[:N] * np.where(np.arange(N) < N - 3, 2, 1))
-    assert_history(model.update(CLOSE[N - 21 : end]), CLOSE[: max(N, end)])
+    assert_history(model.update(CLOSE[start:end]), CLOSE[: max(N, end)])
     assert not model.doubts_
+
+
+def test_so_does_one_that_only_the_first_rows_of_a_long_overlap_show():
+    unadjusted = CLOSE[:N] * np.where(np.arange(N) < N - 17, 1.02, 1)
+    assert_history(walk(unadjusted).update(CLOSE[N - 21 :]), CLOSE)
+
+
+@pytest.mark.parametrize("kind", ["float32", float])
+def test_one_rounded_adjustment_may_follow_another(kind):
+    model = walk((CLOSE[:N] / 50).round(2).astype(kind))
+    for rows, ratio in ((slice(N - 20, N + 5), 0.98), (slice(N - 15, None), 9.8)):
+        model.update((ratio * CLOSE[rows] / 50).round(2).astype(kind))
+    assert_history(model, 9.8 * CLOSE / 50, rtol=5e-4)
+
+
+def test_a_fit_in_new_units_is_that_of_the_first_rows_whatever_the_cuts():
+    model = bk.Forecaster("diff", volatility="constant", paths=100).fit(CLOSE[:200], window=100)
+    once = deepcopy(model).update(CLOSE[190:] / 2)
+    assert_same_risk(model.update(CLOSE[190:N]).update(CLOSE[N - 9 :] / 2), once, rtol=1e-6)
+
+
+def test_scaled_rows_are_forecast_in_their_own_unit():
+    returns = np.log(CLOSE).diff().dropna()
+    model, rows = bk.baselines.GARCH("none").fit(returns[:N]), 2 * returns[50:250]
+    assert model.predict_dist(rows).sd == model.update(rows, replace=True).predict_dist().sd
+    model = RandomWalk("diff").fit(CLOSE)
+    assert model.predict_dist(CLOSE[50:70] / 2).sd == pytest.approx(model.predict_dist().sd / 2)
+    model = bk.baselines.SeasonalNaive(period=1).fit(CLOSE[:N])
+    expected = model.predict_dist(CLOSE[N - 9 :]).sd
+    assert model.predict_dist(CLOSE[N - 9 :] / 2).sd == pytest.approx(expected)
+
+
+def test_a_measure_may_move_from_exog_to_the_bars():
+    rows, exog = slice(N, N + 9), EXOG[: BARS.index[N + 12]]
+    moved = fitted("inputs").update(BARS[rows].join(VIX), exog.drop(columns="vix"))
+    expected = fitted("inputs").update(BARS[rows], exog)
+    assert moved.predict_dist().sd == pytest.approx(expected.predict_dist().sd)
+
+
+def test_months_match_by_their_month():
+    ends = CLOSE.resample("ME").last()
+    starts = ends.to_period().to_timestamp()
+    assert_history(walk(starts[:-2]).update(ends[-3:]), starts)
+    assert_history(walk(ends[:-2]).update(starts[-2:]), ends)
+    assert_history(walk(ends[:-2]).update(CLOSE["2018-11-09":"2018-11-09"]).update(ends[-2:]), ends)
 
 
 def test_a_download_from_before_the_split_does_not_bring_it_back():
@@ -275,8 +320,16 @@ def test_a_merge_can_be_insisted_on():
 
 def test_rows_of_another_frequency_are_not_mixed_in():
     weekly = CLOSE.resample("W-FRI").last()
-    with pytest.warns(AlignmentWarning, match="lie between the known ones"):
-        assert_history(walk(weekly[:-1]).update(CLOSE[-25:]), CLOSE[-25:])
+    hours = CLOSE[:7].set_axis(pd.date_range("2019-01-02 09:00", periods=7, freq="h"))
+    hourly = CLOSE.set_axis(pd.date_range("2019", periods=len(CLOSE), freq="h"))
+    for old, new, cause in (
+        (weekly[:-1], CLOSE[-25:], "another frequency"),
+        (CLOSE[:N], weekly[10:], "another frequency"),
+        (CLOSE, hours, "another frequency"),
+        (hourly[::2], hourly[1::2][-25:], "lie between the known ones"),
+    ):
+        with pytest.warns(AlignmentWarning, match=cause):
+            assert_history(walk(old).update(new), new)
 
 
 def test_row_numbers_that_follow_on_are_appended():

@@ -29,7 +29,7 @@ _SHARE_IN_A_YEAR = 0.5
 # A market with no more than this many further mistakes may yet be the right one.
 _MARGIN = 1
 # Rows that are further apart than this many days have a hole between them, not holidays.
-_LONGEST_BREAK = 14
+_LONGEST_BREAK = np.timedelta64(14, "D")
 _A_WEEK, _STRAYS = 5, 2
 
 

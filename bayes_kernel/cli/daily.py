@@ -1,6 +1,7 @@
 """The subcommands `update` and `risk`, which work on a saved model."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,10 +11,10 @@ from typer import Argument, Option
 from bayes_kernel.cli import saved
 from bayes_kernel.cli.command import Status
 from bayes_kernel.cli.data_flags import ReadingFlags
-from bayes_kernel.cli.output import refuse_inputs
+from bayes_kernel.cli.output import Inputs, refuse_inputs
 from bayes_kernel.cli.spans import count_or_none
 from bayes_kernel.cli.terminal import Terminal
-from bayes_kernel.errors import BayesKernelWarning
+from bayes_kernel.errors import BayesKernelWarning, FileError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +27,7 @@ Model = Annotated[
 ]
 # A vendor rounds the prices that it has re-adjusted.
 _ROUNDING = 1e-3
+_HEADER = b"date,var_"
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,16 @@ class RiskFlags:
     csv: Annotated[
         Path | None, Option(metavar="FILE", readable=False, help="Write the risk to this file too.")
     ] = None
+
+    def check_place(self, inputs: Inputs) -> None:
+        refuse_inputs([self.csv], inputs, "--csv")
+        if self.csv is not None and self.csv.is_file():
+            with suppress(OSError), self.csv.open("rb") as file:
+                if file.read(len(_HEADER)) not in (_HEADER, b""):
+                    raise FileError(
+                        f"--csv replaces only a table of risk, and {self.csv} is another file. "
+                        "Choose another name."
+                    )
 
     def table(self, model: "BaseForecaster") -> "pd.DataFrame":
         """The risk, which is also written if that was asked for."""
@@ -58,7 +70,7 @@ def risk(terminal: Terminal, *, file: Model, flags: RiskFlags) -> Status:
     Example:
       bayes-kernel risk model.bk --horizon 10 --level 99 --csv risk.csv
     """
-    refuse_inputs([flags.csv], [file], "--csv")
+    flags.check_place([file])
     model = saved.loaded(file)
     for doubt in model.doubts_:
         warnings.warn(doubt, BayesKernelWarning, stacklevel=1)
@@ -97,13 +109,14 @@ def update(
     Example:
       bayes-kernel update model.bk today.csv --horizon 10
     """
-    refuse_inputs([flags.csv], [file, download, save], "--csv")
+    flags.check_place([file, download, save])
     if save is not None:
         saved.check_place(save, [download])
     rows = {} if window is None else {"window": count_or_none("window", window, "all")}
     model = saved.loaded(file)
     before = model.history_.levels
-    sample = saved.rows_for(model.history_, reading.read(download), column)
+    source = saved.read_beside(model.history_, reading, download)
+    sample = saved.rows_for(model.history_, source, column)
     terminal.say(*sample.account)
     if save is None:
         saved.refuse_another_series(sample.series, before)

@@ -1,11 +1,13 @@
 """A model that is kept in a file between runs, and the columns that it needs from a download."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bayes_kernel.cli.data_flags import ReadingFlags
 from bayes_kernel.cli.output import Inputs, refuse_inputs
-from bayes_kernel.errors import DataError, FileError, SettingError
+from bayes_kernel.errors import BayesKernelError, DataError, FileError, SettingError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     from bayes_kernel.protocol import BaseForecaster
     from bayes_kernel.series.history import History
     from bayes_kernel.spec.source import Sample, Source
+
+_LONG_WEEKEND = 4  # days
 
 
 def loaded(path: Path) -> "BaseForecaster":
@@ -86,17 +90,39 @@ def rows_for(history: "History", source: "Source", column: str | None) -> "Sampl
 
 def refuse_another_series(new: "pd.Series", known: "pd.Series") -> None:
     """An update in place cannot be undone, so here the library's warning is too little."""
-    from bayes_kernel.series.adjustment import adjustment, mostly_differs
+    from bayes_kernel.series.adjustment import adjustment
     from bayes_kernel.series.labels import in_kind_of
+    from bayes_kernel.series.merging import mismatch_of
 
     if (dates := in_kind_of(new.index, known.index)) is None:
         return
-    new = new.set_axis(dates)
-    if mostly_differs(new, known, adjustment(new, known) or 1.0):
+    new = new.set_axis(dates).dropna()
+    if mismatch := mismatch_of(new, known, adjustment(new, known) or 1.0):
         raise DataError(
-            "Most known rows of the file differ from the model's, so it may hold another series. "
-            "If it is the right one, name a file for the merged model with --save."
+            f"{mismatch}, so the file may hold another series. If it is the right one, name a "
+            "file for the merged model with --save."
         )
+
+
+def read_beside(history: "History", flags: ReadingFlags, file: Path) -> "Source":
+    """A few dates such as 12/02/2019 are read in the one order that continues the history."""
+    from bayes_kernel.series.calendar import days_a_step
+    from bayes_kernel.series.labels import is_dated, moment
+
+    try:
+        return flags.read(file)
+    except BayesKernelError:
+        known, fitting = history.levels.index, []
+        if flags.dayfirst is not None or not is_dated(known):
+            raise
+        for dayfirst in (True, False):
+            with suppress(BayesKernelError):
+                dates = (source := replace(flags, dayfirst=dayfirst).read(file)).whole.frame.index
+                first, last = ((moment(dates[end]) - moment(known[-1])).days for end in (0, -1))
+                fitting += [source] * (last >= 0 and first <= days_a_step(known) + _LONG_WEEKEND)
+        if len(fitting) != 1:
+            raise
+        return fitting[0]
 
 
 def _own_column(name: object, source: "Source") -> str | None:

@@ -14,8 +14,10 @@ _HALF_LIFE = 16.0
 # A walk's typical range and its sd, in geometric means of the sizes of its steps.
 _RANGE, _SD = 3.0, 1.9
 # A range is too wide beyond so many usual ones, so many of the close's own move, and this share of
-# the price. Flash crashes pass the first two, and have halved a price.
+# the price. A flash crash passes the first two, and a bank in a panic has halved within a day.
 _WIDE, _WIDER_THAN_MOVE, _WIDE_SHARE = 8.0, 3.0, 0.7
+# Beyond this many usual ranges, about half of the price is enough.
+_WIDE_IN_CALM, _SHARE_IN_CALM = 14.0, 0.45
 # Closes lie in their bars, or keep a steady ratio to them, if this share of recent ones did.
 _MOSTLY = 0.9
 # No dividend sets a close and its bar this factor apart.
@@ -53,7 +55,8 @@ def bar_faults(prices: Array, in_logs: bool, same_unit: bool) -> BarFaults:
     typical = np.exp(_recent(np.log(np.where(move != 0, np.abs(move), np.nan))))
     usual = _RANGE * typical
     reach = np.fmax(_WIDE * usual, _WIDER_THAN_MOVE * np.abs(move))
-    vast = prices[1] - prices[2] > _WIDE_SHARE * np.abs(prices[1:3]).max(axis=0)
+    share = np.where(width > _WIDE_IN_CALM * usual, _SHARE_IN_CALM, _WIDE_SHARE)
+    vast = prices[1] - prices[2] > share * np.abs(prices[1:3]).max(axis=0)
     too_wide = vast & (width > np.nan_to_num(reach, nan=0.0 if in_logs else np.inf)) & ~impossible
 
     # How far the close lies outside its bar. An adjusted one lies outside by a steady amount.

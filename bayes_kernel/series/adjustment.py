@@ -15,6 +15,8 @@ from bayes_kernel.series.rows import Rows, without
 _FEW = 5
 # A value differs if it is off by this share of the series' usual change.
 _APART = 0.1
+# No revision moves every row of an overlap by this many.
+_FAR, _RECENT = 5.0, 50
 # Of a value: what single precision and a vendor's arithmetic may cost.
 _PRECISION, _MOST_DECIMALS = 1e-5, 6
 _BY_CHANCE, _SPLIT = 0.1, np.log(1.2)
@@ -33,8 +35,9 @@ def adjustment(new: pd.Series, old: pd.Series) -> float | None:
     run = int(np.argmax(np.isclose(given, known, _PRECISION, 0))) if len(given) else 0
     if ratio in (None, 1.0) and (early := _one_ratio(given[:run], known[:run], *places)):
         mends = abs(given[run] - given[run - 1]) < abs(known[run] - known[run - 1])
-        return early if mends and (run > 2 or abs(np.log(early)) > _SPLIT) else ratio
-    return ratio
+        ratio = early if mends and (run > 2 or abs(np.log(early)) > _SPLIT) else ratio
+    # Two rows of another series may share a ratio by chance.
+    return None if ratio is None or np.mean(_gaps(new, old, ratio) > _APART) > 0.5 else ratio
 
 
 def _one_ratio(given: Array, known: Array, new_place: float, old_place: float) -> float | None:
@@ -57,12 +60,17 @@ def _one_ratio(given: Array, known: Array, new_place: float, old_place: float) -
 
 def mostly_differs(new: pd.Series, old: pd.Series, ratio: float) -> bool:
     """Whether the overlap is that of two series, even if the old one is scaled by `ratio`."""
+    gaps = _gaps(new, old, ratio)
+    many = np.count_nonzero(gaps > _APART) > max(_FEW, len(gaps) / 2)
+    return bool(many or (len(gaps) > 2 and gaps.min() > _FAR))
+
+
+def _gaps(new: pd.Series, old: pd.Series, ratio: float) -> Array:
+    """Beyond their rounding, from the old values as they are or as scaled, in usual changes."""
     given, known = _overlap(new, old)
-    if len(given) <= _FEW:
-        return False
     gaps = np.minimum(abs(given - known), abs(given / ratio - known))
-    differing = np.count_nonzero(gaps > _APART * np.mean(abs(np.diff(known))))
-    return bool(differing > max(_FEW, len(given) / 2))
+    step = old.dropna().iloc[-max(len(known), _RECENT) :].diff().abs().mean()
+    return (gaps - _rounding(new) / ratio) / (step if step > 0 else np.inf)
 
 
 @dataclass(frozen=True)
@@ -117,6 +125,6 @@ def _overlap(new: pd.Series, old: pd.Series) -> tuple[Array, Array]:
 
 def _rounding(column: pd.Series) -> float:
     """The last decimal place that the newest values are written to, or 0 if they have many."""
-    values = column.dropna().to_numpy()[-50:]
+    values = column.dropna().to_numpy()[-_RECENT:]
     places = (d for d in range(_MOST_DECIMALS + 1) if np.allclose(values, values.round(d), 2e-7, 0))
     return next((10.0**-place for place in places), 0.0)

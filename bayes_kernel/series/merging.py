@@ -55,7 +55,7 @@ def merged(
     old, levels = _rows_of(past, matched), new.levels.set_axis(index)
     returns = past.transform == "none" and holds_changes(old.levels)
     ratio = 1.0 if returns else adjustment(levels, old.levels) or 1.0
-    if (mismatch := _mismatch(levels, old.levels, ratio)) and swap is None:
+    if (mismatch := mismatch_of(levels, old.levels, ratio)) and swap is None:
         return _swapped(new, past, claims, _loss(index, matched, mismatch, lasting))
     if numbered and labels.are_default(index) and (mismatch or len(index) < len(own)):
         raise DataError(
@@ -71,6 +71,26 @@ def require_same_inputs(exog: pd.DataFrame | None, past: History) -> None:
     given, expected = ([] if table is None else list(table) for table in (exog, past.exog))
     if sorted(given) != sorted(expected):
         raise DataError(f"The model was fitted with exog columns {expected}, not {given}.")
+
+
+def mismatch_of(new: pd.Series, old: pd.Series, ratio: float) -> str | None:
+    """Why the new rows seem to be another series, or one of another frequency."""
+    own, index = old.index, new.index
+    shared = index.isin(own)
+    if mostly_differs(new, old, ratio):
+        return f"Most new rows differ from the known ones, from {date_text(index[shared][0])} on"
+    if shared.all() or len(own) < 2:
+        return None
+    steps, new_steps = _steps(own), _steps(index)
+    low, usual, high = np.quantile(steps, [0.25, 0.5, 0.75])
+    paced = len(new_steps) > 1 and high < _ROOMY * low
+    if paced and max(usual / np.median(new_steps), new_steps.min() / usual) > _OTHER_PACE:
+        return f"The rows from {date_text(index[0])} on are of another frequency"
+    between = index[~shared & (index > own[0]) & (index < own[-1])]
+    crowded = between[steps[own.searchsorted(between) - 1] < _ROOMY * usual]
+    if len(crowded) > shared.sum():
+        return f"The new rows lie between the known ones, from {date_text(crowded[0])} on"
+    return None
 
 
 def first_change(past: History, history: History) -> int:
@@ -111,26 +131,6 @@ def _loss(index: pd.Index, own: pd.Index, mismatch: str | None, lasting: bool) -
         f"{len(index)} rows take the place of its {len(own)}. To add rows, give them dates like "
         "the history's and pass replace=False."
     )
-
-
-def _mismatch(new: pd.Series, old: pd.Series, ratio: float) -> str | None:
-    """Why the new rows seem to be another series, or one of another frequency."""
-    own, index = old.index, new.index
-    shared = index.isin(own)
-    if mostly_differs(new, old, ratio):
-        return f"Most new rows differ from the known ones, from {date_text(index[shared][0])} on"
-    if shared.all() or len(own) < 2:
-        return None
-    steps, new_steps = _steps(own), _steps(index)
-    low, usual, high = np.quantile(steps, [0.25, 0.5, 0.75])
-    paced = len(new_steps) > 1 and high < _ROOMY * low
-    if paced and max(usual / np.median(new_steps), new_steps.min() / usual) > _OTHER_PACE:
-        return f"The rows from {date_text(index[0])} on are of another frequency"
-    between = index[~shared & (index > own[0]) & (index < own[-1])]
-    crowded = between[steps[own.searchsorted(between) - 1] < _ROOMY * usual]
-    if len(crowded) > shared.sum():
-        return f"The new rows lie between the known ones, from {date_text(crowded[0])} on"
-    return None
 
 
 def _steps(index: pd.Index) -> Array:

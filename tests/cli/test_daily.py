@@ -78,6 +78,17 @@ def test_a_model_from_python_takes_a_single_row(update, quotes, kept):
     )
 
 
+@pytest.mark.parametrize("spelling", ["%m/%d/%Y", "%d/%m/%Y"])
+def test_the_history_tells_the_day_from_the_month(update, quotes, spelling):
+    close = quotes["Close"].set_axis(pd.bdate_range(end="2019-12-05", periods=len(quotes)))
+    bk.save(RandomWalk().fit(close[:-1]), "m.bk")
+    row = close[-1:].set_axis(pd.Index(close.index[-1:].strftime(spelling), name="Date"))
+    assert update(row).status == 0
+    assert bk.load("m.bk").history_.levels.index.equals(close.index)
+    bk.save(RandomWalk().fit(close[:-30]), "m.bk")
+    assert "--dayfirst" in update(row).err
+
+
 def test_years_are_merged_and_row_numbers_are_refused(update, quotes):
     yearly = quotes["Close"].set_axis(pd.RangeIndex(1890, 2020, name="year"))
     bk.save(RandomWalk().fit(yearly.iloc[:-2]), "m.bk")
@@ -111,6 +122,9 @@ def test_a_model_of_an_earlier_release_is_updated(update, release):
     ("change", "flags", "message"),
     [
         (lambda rows: rows[::-1].set_axis(rows.index), "", "may hold another series"),
+        (lambda rows: rows[27:32].mul([2, 3, 2.5, 2, 2], axis=0), "", "may hold another series"),
+        (lambda rows: rows.resample("W-MON").last().shift(3, "W-MON"), "", "another series"),
+        (lambda rows: rows, "--csv quotes.csv", "replaces only a table of risk"),
         (lambda rows: -rows[-1:], "", "'Close'"),
         (lambda rows: rows[["Other"]], "", "The model forecasts 'Close'"),
         (lambda rows: rows, "--horizon 0", "--horizon must be"),

@@ -44,6 +44,8 @@ def fault_doubts(recipe, bars, transform="log_return"):
 
 BAR_FAULTS = {
     "low over 10": (times("Low", LAST, 0.1), "out of scale on 2018-06-12"),
+    "low halved": (times("Low", LAST, 0.5), "out of scale on 2018-06-12"),
+    "highs doubled": (times("High", MONTH, 2), "out of scale from 2018-05-01 to 2018-06-12"),
     "highs times 100": (times("High", MONTH, 100), "out of scale from 2018-05-01 to 2018-06-12"),
     "high over 10": (times("High", EARLIER, 0.1), "below the low.* on 2018-06-07"),
     "low of zero": (times("Low", LAST, 0), "on 2018-06-12"),
@@ -158,7 +160,7 @@ def test_real_crashes_and_spikes_of_the_vix_stay_in():
 
 @pytest.mark.parametrize(
     ("high", "low", "close", "vix"),
-    [(1.0, 0.795, 0.795, 4.2), (1.0, 0.5, 0.98, 1.5), (1.001, 0.70, 0.84, 2.0)],
+    [(1.0, 0.795, 0.795, 4.2), (1.0, 0.63, 0.98, 1.5), (1.001, 0.70, 0.84, 2.0)],
     ids=["as in 1987", "a flash crash", "a peg that breaks"],
 )
 def test_a_crash_out_of_calm_stays_in(high, low, close, vix):

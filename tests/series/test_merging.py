@@ -297,6 +297,7 @@ def test_a_whole_history_is_still_swapped(rows):
     ("rows", "cause"),
     [
         (CLOSE[:200], "later rows, up to 2018-10-11, are dropped. Pass replace=False"),
+        (OTHER[N - 3 :], "Most new rows differ.*replace=False"),
         (OTHER[N - 30 :], "Most new rows differ.*replace=False"),
         (CLOSE.to_numpy()[N - 30 :], "no dates.*replace=False"),
     ],

@@ -114,7 +114,8 @@ def _days_in(layout: str, numbers: np.ndarray) -> np.ndarray:
 
     year, latest = part("y"), datetime.date.today().year + 1
     if "yyyy" not in layout:
-        year = latest - (latest - year) % 100
+        # A schedule runs on into the future, rather than back a century.
+        year = min((last - (last - year) % 100 for last in (latest, latest + 30)), key=np.ptp)
     month = 3 * part("q") - 2 if "q" in layout else part("m")
     # Within one year, 01 to 04 are far more often months than quarters.
     return days_of(year, month * (layout != "yyyyqq" or np.ptp(year) > 0), part("d"))

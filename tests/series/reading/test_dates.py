@@ -188,3 +188,10 @@ def test_short_runs_with_two_readings_are_never_settled_silently():
 )
 def test_a_reading_records_whether_the_day_came_first(saved, cell, options, dayfirst):
     assert read_table(saved(dated([cell])), **options).dayfirst is dayfirst
+
+
+@pytest.mark.parametrize("freq", ["MS", "ME", "QS"])
+def test_two_digit_years_may_run_on_into_the_future(freq, tmp_path):
+    dates = pd.date_range(str(pd.Timestamp.today().year - 1), periods=36, freq=freq)
+    pd.Series(1.5, pd.Index(dates.strftime("%y%m%d"), name="date")).to_csv(tmp_path / "plan.csv")
+    assert list(read_series(tmp_path / "plan.csv").index) == list(dates)

@@ -1,11 +1,13 @@
 """The simulated paths so far, as a recipe sees them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.series.history import History
-from bayes_kernel.series.scenario import future_inputs
+from bayes_kernel.series.scenario import future_inputs, with_scenario
 from bayes_kernel.series.transforms import accumulates, to_level
 
 
@@ -18,11 +20,11 @@ class Paths:
         The number of paths, of steps in all, and of steps that have been drawn.
     """
 
-    def __init__(self, history: History, count: int, horizon: int) -> None:
+    def __init__(self, history: History, count: int, horizon: int, exog_future: Any = None) -> None:
         self.count, self.horizon, self.step = count, horizon, 0
         # Those with which the newest values were drawn.
         self.noise_variances = np.full(count, np.nan)
-        self._history = history
+        self._history = with_scenario(history, exog_future, horizon)
         self._drawn, self.noise_sds = (np.empty((count, horizon), order="F") for _ in range(2))
 
     def extend(self, values: Array, noise_variances: Array) -> None:

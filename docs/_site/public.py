@@ -29,7 +29,7 @@ INTERNAL = {
     "Paths": "extend each_from history exog_future",
     "Peak": "theta",
     "Quadrature": "points quadratic",
-    "Reading": "of_id named_id by_id_and_field ids",
+    "Reading": "of_id named_id by_id_and_field ids by_year",
     "Recipe": "claims title description doubts default_horizon",
     "SimpleKernel": "rows diagonal slopes default_prior starts echoes spread view "
     "positive_semidefinite",

@@ -195,8 +195,10 @@ class TestEveryRival:
         model = default_rivals("none")[name]
         plain = clone(model).fit(returns).predict_dist(horizon=2)
         scaled = clone(model).fit(factor * returns + shift).predict_dist(horizon=2)
-        np.testing.assert_allclose((scaled.mean - shift) / factor, plain.mean, rtol=1e-5)
-        np.testing.assert_allclose(scaled.sd / factor, plain.sd, rtol=1e-5)
+        # Rounding moves where arch's optimiser stops on the flat peak of a skewed law.
+        rtol = 1e-4 if "skew" in name else 1e-5
+        np.testing.assert_allclose((scaled.mean - shift) / factor, plain.mean, rtol=rtol)
+        np.testing.assert_allclose(scaled.sd / factor, plain.sd, rtol=rtol)
 
     def test_a_run_of_zero_returns_leaves_the_volatility_positive(self, returns, name):
         levels = pd.Series([*returns[:300], *np.zeros(30)]).cumsum()

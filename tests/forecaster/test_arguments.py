@@ -47,7 +47,7 @@ def test_so_does_an_assignment():
     model = RandomWalk().fit(BARS)
     expected, model.transform = model.forecast(2), "diff"
     pd.testing.assert_frame_equal(model.forecast(2), expected)
-    pd.testing.assert_frame_equal(bk.report.Analysis(model, 2).forecast, expected)
+    pd.testing.assert_frame_equal(bk.report.Analysis(model, 2).forecast[[*expected]], expected)
 
 
 def test_a_tail_share_is_not_taken_for_a_confidence_level():

@@ -240,7 +240,9 @@ def test_an_update_that_leaves_a_gap_warns():
 def regular_indexes():
     for freq in ("15min", "h", "D", "B", "W-WED", "MS", "ME", "QS", "YE"):
         yield pytest.param(pd.date_range("1990-01-01", periods=30, freq=freq), id=freq)
-    yield pytest.param(pd.date_range("2021-02-24", periods=30, tz="Europe/Paris"), id="zone")
+    # Under pandas 2 sktime's day is 24 hours, so its own dates are off after the clocks change.
+    start = "2021-03-10" if pd.__version__.startswith("2.") else "2021-02-24"
+    yield pytest.param(pd.date_range(start, periods=30, tz="Europe/Paris"), id="zone")
     for freq in ("h", "D", "W", "M", "Q", "Y"):
         yield pytest.param(pd.period_range("1990", periods=30, freq=freq), id=f"{freq}-period")
     yield pytest.param(pd.RangeIndex(30), id="rows")

@@ -189,7 +189,8 @@ def test_errors_and_warnings_name_their_model(prices, load):
 
 def test_a_test_block_reuses_the_fit_of_its_validation_block(prices, load, monkeypatch):
     scheme = {"train": 80, "validation": 30, "test": 60, "n_folds": 1, "update": 10}
-    direct = backtest_folds(AR(lags=2), prices["a"], **scheme).backtests[1]
+    series = prices["a"].set_axis(prices.index.as_unit("us"))  # as a file is read
+    direct = backtest_folds(AR(lags=2), series, **scheme).backtests[1]
     fit, calls = AR._fit, []
     monkeypatch.setattr(AR, "_fit", lambda *arguments: (calls.append(1), fit(*arguments)))
     lines = "\n".join(f"{key} = {value}" for key, value in scheme.items())

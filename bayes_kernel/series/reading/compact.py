@@ -50,7 +50,7 @@ def spelt_out(cells: pa.Array, name: str, dayfirst: bool | None, remarks: Remark
     else:
         timed = pc.any(pc.not_equal(clocks, "")).as_py()
         found = _likeliest(readings(written, timed), name, dayfirst)
-        layout = _chosen(found, written, remarks) if found else None
+        layout = _chosen(found, written, timed, remarks) if found else None
         if layout is None or (layout in _USUAL and not timed):
             return cells
         remarks.dayfirst = _DAY_FIRST.get(layout)
@@ -87,7 +87,7 @@ def _with_hours(cells: pa.Array, remarks: Remarks) -> pa.Array:
             f"Pass one of {listed(found)} to {hints.DATE_FORMAT}."
         )
     remarks.notes.append(f"Dates were read as {layout}, from {times.min()}.")
-    return pa.array(times.to_numpy("M8[s]").astype(str), TEXT)
+    return pa.array(times.to_numpy("M8[s]").astype(str).tolist(), TEXT)
 
 
 def readings(written: list[str], timed: bool = False) -> dict[str, np.ndarray]:
@@ -138,7 +138,8 @@ def _likeliest(
     # Order alone proves little: digits that are sorted as numbers are in order with the year first.
     keep(lambda layout: in_order(found[layout]) or fullness(found[layout]) > 0.9 * fullest)
     fullest = max(map(fullness, found.values()), default=0)
-    # The gaps of a series that is itself irregular count for less.
+    # The gaps of a series that is itself irregular count for less, and not against the usual order.
+    keep(lambda layout: fullest <= 0.6 and layout == "yymmdd" and in_order(found[layout]))
     keep(lambda layout: fullness(found[layout]) > (0.8 if fullest > 0.6 else 0.4) * fullest)
     keep(lambda layout: in_order(found[layout]))
     keep(lambda layout: dayfirst is not None and layout in _DAY_FIRST)
@@ -161,7 +162,7 @@ def _within(days: np.ndarray, first_year: int, years_ahead: int) -> bool:
     )
 
 
-def _chosen(found: dict[str, np.ndarray], written: list[str], remarks: Remarks) -> str:
+def _chosen(found: dict[str, np.ndarray], written: list[str], timed: bool, remarks: Remarks) -> str:
     (layout, days), *others = found.items()
     rivals = [(other, own) for other, own in others if (own != days).any()]
     if not rivals or (layout == "yyyy" and _within(days, 1700, 50)):
@@ -171,7 +172,8 @@ def _chosen(found: dict[str, np.ndarray], written: list[str], remarks: Remarks) 
     doubt = f"{written[row]!r} may be {days[row]} ({layout}) or {other[row]} ({rival})"
     remedy = f"their spelling, such as '%Y%m', '%y%m%d' or '%d%m%y', to {hints.DATE_FORMAT}"
     usual = len(days) == 1 or steps_of(days).min() <= _USUAL.get(layout, 0)
-    if not (usual and _within(days, 1950, 1)):
+    # Vendors who give a time of day beside such digits put the year first.
+    if not (timed and layout == "yymmdd") and not (usual and _within(days, 1950, 1)):
         raise DataError(f"{doubt}, and no other date says which. Pass {remedy}.")
     if layout != "serial" or len(days) > 1:
         remarks.doubts.append(f"{doubt}. The first was taken. If that is wrong, pass {remedy}.")

@@ -134,7 +134,8 @@ def _counts(values: Array, dtype: str) -> Array:
     """Units since 1970, or in the duration, with NaN for NaT."""
     if np.datetime_data(np.dtype(dtype))[0] in _UNEVEN:
         whole = values.astype(dtype)
-        start, end = whole.astype(values.dtype), (whole + 1).astype(values.dtype)
+        following = (whole.view(np.int64) + 1).view(dtype)
+        start, end = whole.astype(values.dtype), following.astype(values.dtype)
         return whole.astype(float) + (values - start) / (end - start)
     ticks = np.where(np.isnat(values), np.nan, values.astype(float))
     one, wanted = (np.ones(1, kind) - np.zeros(1, kind) for kind in (values.dtype, dtype))

@@ -85,7 +85,7 @@ def _by_pattern(
         return later[~markets.closed(later)][:count]
     if markets.names and np.is_busday(days).all() and not markets.closed(days).any():
         # A week's or a month's row is moved by a holiday, and stays in its week or month.
-        every = np.arange(later[0] - 10, later[-1] + 10)
+        every = np.arange(later[0] - np.timedelta64(10, "D"), later[-1] + np.timedelta64(10, "D"))
         roll: Any = "following" if (weekday_of(later) == 0).all() else "modifiedpreceding"
         later = np.unique(np.busday_offset(later, 0, roll, holidays=every[markets.closed(every)]))
     return later[later > days[-1]][:count]

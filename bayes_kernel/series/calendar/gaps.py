@@ -27,6 +27,7 @@ _SHARE_ODD, _FEWEST_ODD, _RUN = 0.25, 5, 31
 # Unless the days keep a pattern, with no more than this share of mistakes.
 _SHARE_WRONG = 0.1
 _MOST_NAMED, _DAYS_AHEAD = 3, 30
+_DAY = np.timedelta64(1, "D")
 
 
 def holes(index: pd.Index) -> np.ndarray:
@@ -127,7 +128,7 @@ def _absent_bars(times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     days = _days(times)
     nights = np.flatnonzero(days[1:] > days[:-1])
     weekdays = trading_weekdays(days[np.append(0, nights + 1)])
-    at = nights[np.busday_count(days[nights] + 1, days[nights + 1], weekdays.tolist()) > 1]
+    at = nights[np.busday_count(days[nights] + _DAY, days[nights + 1], weekdays.tolist()) > 1]
     pauses = gaps > max(_STEPS_IN_A_PAUSE * _quantile(gaps, 0.75), _HOUR) * 1.01
     if 2 * pauses[nights].sum() >= len(nights) or np.sum(gaps[nights] > 0.5) > len(nights) / 2:
         pauses[nights] = False
@@ -148,8 +149,8 @@ def _not_closures(
 
     days, kept = _days(times), np.ones(len(at), bool)
     for number, row in enumerate(at):
-        if days[row + 1] <= days[row] + _LONGEST_CLOSURE:
-            between = np.arange(days[row] + 1, days[row + 1])
+        if days[row + 1] <= days[row] + _LONGEST_CLOSURE * _DAY:
+            between = np.arange(days[row] + _DAY, days[row + 1])
             between = between[np.is_busday(between) & weekdays[weekday_of(between)]]
             kept[number] = len(between) < 2 or not is_closure(between, spare, days)
     return at[kept]

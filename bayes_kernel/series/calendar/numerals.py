@@ -104,7 +104,7 @@ def _read_day(clock: int, century: int, numbers: np.ndarray) -> np.ndarray:
         numbers, count = np.divmod(numbers, 100)
         seconds += size * count
     months, days = np.divmod(numbers, 100)
-    return _MONTHS.read(months + 100 * century) + 86_400 * (days - 1) + seconds
+    return _MONTHS.read(months + 100 * century) + (86_400 * (days - 1) + seconds).astype("m8[s]")
 
 
 def _write_day(clock: int, century: int, dates: np.ndarray) -> np.ndarray:
@@ -132,7 +132,7 @@ def _unix(unit: str, digits: int) -> Spelling:
 # A spreadsheet's count of days shows itself by lacking weekends, which do not come back as written.
 _SERIALS = Spelling(
     (5,),
-    lambda numbers: (_SERIAL_ZERO + numbers).astype("M8[s]"),
+    lambda numbers: (_SERIAL_ZERO + numbers.astype("m8[D]")).astype("M8[s]"),
     lambda dates: (np.busday_offset(dates.astype("M8[D]"), 0, "forward") - _SERIAL_ZERO).view(int),
     fewest=15,
 )

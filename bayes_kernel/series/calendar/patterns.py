@@ -126,9 +126,12 @@ def _wrong(strays: int, absent: int, places: int) -> int:
 
 def _marked(months: np.ndarray, roll: _Roll | None) -> np.ndarray:
     """The day of every mark in each month. The likelier marks come first, and win a tie."""
-    first, end = ((months + k).astype("M8[M]").astype("M8[D]") - k for k in (0, 1))
+    first, end = (
+        (months + k).astype("M8[M]").astype("M8[D]") - np.timedelta64(k, "D") for k in (0, 1)
+    )
     count = np.arange(31)[:, None]
-    dates = np.vstack([end, np.minimum(first + count, end), end - count[1:4]])
+    days = count.astype("m8[D]")
+    dates = np.vstack([end, np.minimum(first + days, end), end - days[1:4]])
     if roll is not None:
         inwards = [
             np.busday_offset(first, count[:10], "following"),

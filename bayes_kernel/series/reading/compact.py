@@ -103,7 +103,7 @@ def readings(written: list[str], timed: bool = False) -> dict[str, np.ndarray]:
 
 def _days_in(layout: str, numbers: np.ndarray) -> np.ndarray:
     if layout == "serial":
-        return np.datetime64("1899-12-30") + numbers
+        return np.datetime64("1899-12-30") + numbers.astype("m8[D]")
 
     def part(letter: str) -> np.ndarray:
         if letter not in layout:
@@ -149,7 +149,7 @@ def _likeliest(
 
 def _falls_mid_month(days: np.ndarray, step: int) -> bool:
     """Whether rows this far apart are all on one odd day, as misread years and days are."""
-    on_one_day = np.ptp(days - days.astype("M8[M]")) == np.timedelta64(0)
+    on_one_day = np.ptp(days - days.astype("M8[M]")) == np.timedelta64(0, "D")
     return (
         len(days) > 1 and on_one_day and steps_of(days).min() >= step and not at_month_edges(days)
     )

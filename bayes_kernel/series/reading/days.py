@@ -20,7 +20,8 @@ def in_order(values: np.ndarray) -> bool:
 
 
 def at_month_edges(days: np.ndarray) -> bool:
-    return bool(((days - 1).astype("M8[M]") != (days + 1).astype("M8[M]")).all())
+    day = np.timedelta64(1, "D")
+    return bool(((days - day).astype("M8[M]") != (days + day).astype("M8[M]")).all())
 
 
 def steps_of(days: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel import tables
 from bayes_kernel._support import limits
 from bayes_kernel._support.arguments import KeepsArguments, as_fitted, settle
 from bayes_kernel._support.arrays import Array
@@ -25,7 +26,7 @@ from bayes_kernel.series.claims import Claims
 from bayes_kernel.series.history import History
 from bayes_kernel.series.jumps import suspect_jumps, warn_of_jumps
 from bayes_kernel.series.merging import Merge, first_change, merged, require_same_inputs
-from bayes_kernel.series.transforms import accumulates, date_text, holds_changes, to_level
+from bayes_kernel.series.transforms import date_text
 
 
 class BaseForecaster(KeepsArguments):
@@ -226,7 +227,7 @@ class BaseForecaster(KeepsArguments):
             known.
         """
         outlook = self._outlook(self._history(None, None), checked_horizon(horizon))
-        return self._forecast_table(outlook, levels)
+        return tables.forecast_table(self.history_, outlook, levels)
 
     @as_fitted
     def risk(self, horizon: int = 1, levels: Sequence[float] = (95, 99)) -> pd.DataFrame:
@@ -251,7 +252,7 @@ class BaseForecaster(KeepsArguments):
             If the targets do not add up to a gain or a loss, as with levels under "none".
         """
         outlook = self._losses(self._history(None, None), checked_horizon(horizon))
-        return self._risk_table(outlook, levels)
+        return tables.risk_table(self.history_, outlook, levels)
 
     @as_fitted
     def walk(
@@ -432,58 +433,6 @@ class BaseForecaster(KeepsArguments):
         exog = None if history.exog is None or own.exog is None else history.exog[list(own.exog)]
         return dataclasses.replace(history, exog=exog, calendar=own.calendar)
 
-    def _forecast_table(self, outlook: Outlook, percents: Sequence[float]) -> pd.DataFrame:
-        steps = outlook.steps
-        columns = {
-            "mean": steps.mean,
-            "sd": steps.sd,
-            "model_sd": steps.model_sd,
-            "noise_sd": steps.noise_sd,
-        }
-        edges: dict[str, float] = {}
-        for label, share in _shares(percents).items():
-            edges |= {f"lower_{label}": (1 - share) / 2, f"upper_{label}": (1 + share) / 2}
-        columns |= dict(zip(edges, steps.quantile([*edges.values()]), strict=True))
-        if self.transform != "rdp":
-            change = outlook.totals if accumulates(self.transform) else steps
-            last = self.history_.levels.iloc[-1]
-            names = "level", *(f"level_{name}" for name in edges)
-            for name, values in zip(names, change.quantile([0.5, *edges.values()]), strict=True):
-                columns[name] = to_level(last, values, self.transform)
-        return self._dated(columns, outlook)
-
-    @property
-    def _has_risk(self) -> bool:
-        """Whether the modelled values add up to a gain or a loss."""
-        if self.history_.transform == "none":
-            return holds_changes(self.history_.levels)
-        return accumulates(self.history_.transform)
-
-    def _risk_table(self, outlook: Outlook, percents: Sequence[float]) -> pd.DataFrame:
-        if self.transform == "rdp":
-            raise SettingError("Risk is not defined for transform='rdp', which has no level.")
-        if not self._has_risk:
-            raise SettingError(
-                "Under transform='none' risk sums the values as returns, and these look like "
-                "levels. Use the transform 'log_return' for prices, or 'diff' for their own units."
-            )
-        columns = {}
-        for label, share in _shares(percents).items():
-            if share < 0.5:
-                raise SettingError(
-                    f"levels are confidence levels, and at {label}% the loss would be a gain. For "
-                    f"the worst {label}% of outcomes, pass {100 - 100 * share:g}."
-                )
-            columns[f"var_{label}"] = -outlook.totals.quantile(1 - share)
-            columns[f"es_{label}"] = -outlook.totals.tail_mean(1 - share)
-        return self._dated(columns, outlook)
-
-    def _dated(self, columns: dict[str, Array], outlook: Outlook) -> pd.DataFrame:
-        ahead = future(self.history_.levels.index, len(outlook.steps), self.history_.calendar)
-        table = pd.DataFrame(columns, index=ahead.dates)
-        table.attrs = {"held_paths": outlook.held_paths, "calendar": ahead.market}
-        return table
-
 
 def _first_trained(history: History, window: int | None) -> int:
     return max(len(history) - window, 0) if window else 0
@@ -505,13 +454,3 @@ def _checked_window(window: Any) -> int | None:
 
 def checked_horizon(horizon: int) -> int:
     return whole_number("horizon", horizon, limit=limits.MAX_HORIZON)
-
-
-def _shares(percents: Sequence[float]) -> dict[str, float]:
-    """Levels in per cent, as the columns' labels and as probabilities."""
-    percentages = np.atleast_1d(np.asarray(percents, dtype=float))
-    if not np.all((percentages >= 1) & (percentages < 100)):
-        raise SettingError(
-            f"levels are percentages from 1 to below 100, such as 95, not {percents}."
-        )
-    return {f"{percent:g}": percent / 100 for percent in percentages}

@@ -73,8 +73,11 @@ def totals(model: Any, data: pd.DataFrame) -> pd.DataFrame:
     for cutoff in range(split - 1, len(data) - HORIZON, HORIZON):
         # One seed at every origin would put its own error of 4% into every variance.
         known, model.path_seed_ = history.head(cutoff + 1), cutoff
-        simulated = getattr(model, "_simulated", None)
-        outlook = simulated(known, HORIZON, False) if simulated else model._outlook(known, HORIZON)
+        # Plain paths on both sides, since all quantiles count.
+        rival = isinstance(model, bk.baselines.GARCH)
+        outlook = (
+            model._simulated(known, HORIZON, False) if rival else model._outlook(known, HORIZON)
+        )
         total, y = outlook.totals[-1], logs[cutoff + HORIZON] - logs[cutoff]
         misses = y - np.quantile(total.sample(8192, cutoff), QUANTILES)
         rows[data.index[cutoff]] = {

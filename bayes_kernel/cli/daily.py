@@ -109,6 +109,8 @@ def update(
     Example:
       bayes-kernel update model.bk today.csv --horizon 10
     """
+    from bayes_kernel import tables
+
     flags.check_place([file, download, save])
     if save is not None:
         saved.check_place(save, [download])
@@ -121,7 +123,7 @@ def update(
     if save is None:
         saved.refuse_another_series(sample.series, before)
     model.update(sample.target, sample.columns(), replace=False, **rows)
-    table = flags.table(model) if model._has_risk or flags != RiskFlags() else None
+    table = flags.table(model) if tables.has_risk(model.history_) or flags != RiskFlags() else None
     saved.store(model, save or file)
     terminal.explain(
         _changes(before, model.history_.levels), f"Saved the model as {save or file}", ""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_kernel import tables
 from bayes_kernel._support import limits
 from bayes_kernel._support.arguments import as_fitted
 from bayes_kernel._support.arrays import Array, Seed, generator
@@ -164,7 +165,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
             A row a date: the transformed series' mean, sd and bands, then the median and bands of
             the series itself, whose names start with "level". See :doc:`/reference/results`.
         """
-        return self._forecast_table(self._outlook(*self._facing(exog_future, horizon)), levels)
+        outlook = self._outlook(*self._facing(exog_future, horizon))
+        return tables.forecast_table(self.history_, outlook, levels)
 
     @as_fitted
     def risk(
@@ -190,7 +192,8 @@ class Forecaster(ShowsSummary, BaseForecaster):
         SettingError
             If the modelled values do not add up to a gain or a loss.
         """
-        return self._risk_table(self._losses(*self._facing(exog_future, horizon)), levels)
+        outlook = self._losses(*self._facing(exog_future, horizon))
+        return tables.risk_table(self.history_, outlook, levels)
 
     @as_fitted
     def sample_paths(

@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
+from bayes_kernel import tables
 from bayes_kernel._support.files import PathLike
 from bayes_kernel._support.parallel import caught_warnings
 from bayes_kernel.errors import BayesKernelError
@@ -92,7 +93,7 @@ def _run(model: Model, sample: Sample) -> Run:
     if isinstance(protocol, ForecastProtocol):
         fitted = clone(model.forecaster).fit(sample.target, exog, window=protocol.window)
         table = fitted.forecast(protocol.horizon, protocol.levels)
-        if fitted._has_risk:
+        if tables.has_risk(fitted.history_):
             table = table.join(fitted.risk(protocol.horizon))
         fit = {"cutoff": series.index[-1], **described(fitted)}
         return Run(series, [fit], forecast=table, model=fitted)

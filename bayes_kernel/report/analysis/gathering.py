@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from bayes_kernel import tables
 from bayes_kernel._support.arguments import fitted_view
 from bayes_kernel._support.arrays import Array
 from bayes_kernel.errors import SettingError
@@ -120,15 +121,15 @@ class Analysis:
     @cached_property
     def forecast(self) -> pd.DataFrame:
         """The table of `Forecaster.forecast`, with bands of 50, 80 and 95 per cent."""
-        return self.forecaster._forecast_table(self._outlook, BAND_PERCENTS)
+        return tables.forecast_table(self.forecaster.history_, self._outlook, BAND_PERCENTS)
 
     @cached_property
     def risk(self) -> pd.DataFrame | None:
         """The table of `Forecaster.risk`, or None if there is no such sum."""
-        if not self.forecaster._has_risk:
+        if not tables.has_risk(self.forecaster.history_):
             return None
         losses = self.forecaster._losses(self.forecaster.history_, self.horizon)
-        return self.forecaster._risk_table(losses, RISK_PERCENTS)
+        return tables.risk_table(self.forecaster.history_, losses, RISK_PERCENTS)
 
     @cached_property
     def drivers(self) -> pd.DataFrame | None:

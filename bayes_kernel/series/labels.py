@@ -175,6 +175,8 @@ def period_of(dates: pd.DatetimeIndex) -> str | None:
     """The day, week, month, quarter or year that the newest rows stand for, as pandas names it."""
     steps = np.diff(on_the_clock(dates[-_RECENT:]).to_numpy("M8[s]")) / np.timedelta64(1, "D")
     step = np.quantile(steps, 0.5, method="lower") if len(steps) else 1.0
+    if step > _PERIODS["W"] and len(steps) > 3 and not np.ptp(steps):
+        return None  # every 30 days, say, and so at times twice in a month
     return next((name for name, days in _PERIODS.items() if abs(step / days - 1) < 0.1), None)
 
 

@@ -212,6 +212,11 @@ def test_months_match_by_their_month():
     assert_history(walk(ends[:-2]).update(CLOSE["2018-11-09":"2018-11-09"]).update(ends[-2:]), ends)
 
 
+def test_rows_thirty_days_apart_may_share_a_month():
+    even = CLOSE[:13].set_axis(pd.date_range(end="2019-03-31", periods=13, freq="30D"))
+    assert_history(walk(even[2:-1]).update(even[-1:]), even[2:])
+
+
 def test_a_download_from_before_the_split_does_not_bring_it_back():
     model = walk().update(CLOSE[N - 5 :] / 2)
     with pytest.warns(AlignmentWarning, match="from before a re-adjustment"):

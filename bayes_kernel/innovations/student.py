@@ -55,7 +55,9 @@ class StudentT(Innovation):
         return special.stdtr(self.nu, z / np.sqrt(1 - 2 / self.nu))
 
     def quantile(self, q: Array) -> Array:
-        return special.stdtrit(self.nu, q) * np.sqrt(1 - 2 / self.nu)
+        # Older SciPy has no quantile at 0 or 1.
+        t = np.where((q == 0) | (q == 1), np.copysign(np.inf, q - 0.5), special.stdtrit(self.nu, q))
+        return t * np.sqrt(1 - 2 / self.nu)
 
     def score(self, z: Array) -> Array:
         return (self.nu + 1) * z / (self.nu - 2 + z * z)

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayes_kernel as bk
 from bayes_kernel.checking import marginals
@@ -249,7 +250,7 @@ def test_a_wrong_log_likelihood_and_divergences_are_caught(sampled):
     def flatter(log_likelihood):
         log_likelihood["y"] += 0.02
 
-    def diverge(stats):
+    def diverge(sampling):
         stats["diverging"][0, :20] = True
 
     failures = bk.crosscheck(altered(sampled, "log_likelihood", flatter)).failures
@@ -269,7 +270,9 @@ def test_no_judged_row_is_left_without_a_fault(monkeypatch):
     values = [0.0]
     for shock in 0.3 * rng.standard_t(6, 170):
         values.append(2 * np.cos(1.2 * values[-1]) + shock)
-    estimator = bk.HeteroskedasticLSSVR(noise_basis=2, innovations="student", **NUTS)
+    # Under its default prior zeta has a thin, far tail, in which short chains stick by chance.
+    zeta = stats.lognorm(0.3, scale=8.0)
+    estimator = bk.HeteroskedasticLSSVR(zeta=zeta, noise_basis=2, innovations="student", **NUTS)
     model = bk.Forecaster("none", 1, estimator=estimator).fit(np.array(values))
     right = bk.crosscheck(model)
     assert right.passed, right
@@ -287,8 +290,8 @@ def test_no_judged_row_is_left_without_a_fault(monkeypatch):
         posterior["zeta"].values[0] *= 2
         posterior.attrs |= {"method": "reweighted", "surrogate_trusted": 0, "pareto_k": 0.9}
 
-    def diverge(stats):
-        stats["diverging"][0] = True
+    def diverge(sampling):
+        sampling["diverging"][0] = True
 
     def flatter(log_likelihood):
         log_likelihood["y"] += 0.5

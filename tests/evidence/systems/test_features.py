@@ -13,9 +13,11 @@ def test_moments_over_many_blocks_are_those_of_the_nystroem_kernel(threads):
     rng = np.random.default_rng(0)
     X, y, weights = rng.normal(size=(45_000, 6)), rng.normal(size=45_000), rng.uniform(size=45_000)
     landmarks = X[:150]
+    # SciPy 1.14's LAPACK crashes if it gets more threads than it was loaded with.
+    features = Features(Covariance.of(RBF(2.0)), X, landmarks)
     with threadpool_limits(threads):
         before = threadpool_info()
-        mean, gram, projected = Features(Covariance.of(RBF(2.0)), X, landmarks).moments(weights, y)
+        mean, gram, projected = features.moments(weights, y)
         assert threadpool_info() == before
 
     factor = np.linalg.cholesky(rbf_kernel(landmarks, gamma=0.25))

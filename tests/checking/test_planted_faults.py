@@ -251,7 +251,7 @@ def test_a_wrong_log_likelihood_and_divergences_are_caught(sampled):
         log_likelihood["y"] += 0.02
 
     def diverge(sampling):
-        stats["diverging"][0, :20] = True
+        sampling["diverging"][0, :20] = True
 
     failures = bk.crosscheck(altered(sampled, "log_likelihood", flatter)).failures
     assert [name[:6] for name in failures] == ["leave-", "az.loo"]

@@ -95,7 +95,8 @@ def test_the_other_routes_match_the_grid_silently(simulated, capfd, caplog, sett
     assert capfd.readouterr() == ("", "") and not logged
 
 
-@pytest.mark.parametrize(("tilt", "method"), [(0.6, "reweighted"), (10.0, "exact")])
+# At a tilt of 10 the weights' Pareto k is about its limit of 0.7, and at 40 it is near 1.
+@pytest.mark.parametrize(("tilt", "method"), [(0.6, "reweighted"), (40.0, "exact")])
 def test_a_wrong_surrogate_is_noticed_and_mended(simulated, monkeypatch, tilt, method):
     honest = surrogates.ConstantNoise._row
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_kernel.series.calendar import days_a_step
+from bayes_kernel.series.labels import on_the_clock
 from bayes_kernel.series.transforms import date_text
 
 _YEAR, _RECENT = 365.25, 2000
@@ -20,8 +21,7 @@ def season_length(index: pd.Index) -> int:
     if step > 1.5:
         count = round(_YEAR / step)
         return count if abs(count * step / _YEAR - 1) < 0.05 else 1
-    dates = index[-_RECENT:]
-    dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None)
+    dates = on_the_clock(index[-_RECENT:])
     cycles = dates.to_period("D" if step < 0.9 else "W")
     counts = np.unique(cycles.asi8, return_counts=True)[1]
     # The first and the last may be cut short.
@@ -32,7 +32,7 @@ def shifted_season(index: pd.Index, period: int, first: int) -> list[str]:
     """A sentence, if a row from `first` on is not a whole season after the one `period` before."""
     if not 1 < period < len(index) or season_length(index) != period:
         return []
-    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+    dates = on_the_clock(index)
     spans = np.asarray((dates[period:] - dates[:-period]) / pd.Timedelta(days=1))
     # A weekend adds whole days to the span of a day's bars, which does no harm.
     cycle = np.quantile(spans, 0.5, method="lower")
